@@ -1,0 +1,80 @@
+"""Seeded runs with 100 ms of pose delay: does anyone come too close, and does anyone get stuck?
+
+    python benchmarks/separation.py [RUNS=10000] [MODE=barrier]
+"""
+
+import sys
+
+import common
+import numpy as np
+
+from symform_ros.arrays import norm
+from symform_ros.sim.batch import Batch
+from symform_ros.sim.trials import judge, seeded_batch
+
+SHAPES = [
+    "triangle", "square", "tetrahedron", "square_pyramid", "hexagon", "octahedron", "prism:3",
+    "J13", "cube", "antiprism:4", "decagon", "icosahedron", "cuboctahedron", "prism:6", "J27",
+    "polygon:16", "dodecahedron", "dome", "rhombicuboctahedron", "icosidodecahedron",
+]  # fmt: skip
+HOSTILE = ["swapped", "line", "stack"]
+MIN_DISTANCE = 0.8
+
+
+def hostile_start(kind, formation, chance):
+    """Return starts in slot order that the fixed numbering makes as awkward as possible."""
+    count = len(formation)
+    if kind == "swapped":  # every drone stands on the far side of the formation's vertical axis
+        spots = formation.points * (-1, 1, 1)
+    else:
+        axis = (0, 0, 1) if kind == "stack" else (1, 0, 0)
+        spots = np.outer(chance.permutation(count) - (count - 1) / 2, axis) * 1.3
+    # Some starts are exactly symmetric, which is the worst case for a stand-off.
+    jitter = chance.choice([0, 0.02, 0.1]) * chance.uniform(-1, 1, spots.shape)
+    return spots + jitter + formation.center
+
+
+def fly(job):
+    shape, kind, runs, mode = job
+    design = common.design_for(
+        shape, "poses.delay=0.1", "formation.center=[0,0,30]", f"avoidance.mode={mode}"
+    )
+    if kind == "optimal":
+        batch = seeded_batch(design, range(runs))
+    else:
+        chances = [np.random.default_rng(seed) for seed in range(runs)]
+        starts = [hostile_start(kind, design.formation, chance) for chance in chances]
+        batch = Batch(design, np.array(starts), chances)
+    limit = 60 + design.expected_time
+    while True:  # fly on until every world is formed, or formed but inside out
+        step = judge(design, batch, 10, settle=3)
+        closest = np.array([outcome.min_separation for outcome in step])
+        least = closest if batch.time <= 10 else np.minimum(least, closest)  # noqa: F821
+        errors = design.formation.errors(batch.positions)
+        settled = np.maximum(errors.edge, errors.worst_drone / design.formation.edge) <= 0.025
+        formed = np.array([outcome.formed for outcome in step])
+        if batch.time >= limit or ((formed | (settled & errors.inverted)).all() and norm(batch.command).max() < 0.05):
+            return shape, kind, runs, least, formed, settled & errors.inverted, batch.time
+
+
+def main(runs=10_000, mode="barrier"):
+    each = int(runs) // len(SHAPES)
+    hostile = -(-each // 4 // len(HOSTILE)) + 1
+    counts = {"optimal": each - hostile * len(HOSTILE), **dict.fromkeys(HOSTILE, hostile)}
+    jobs = [(shape, kind, n, mode) for shape in SHAPES[::-1] for kind, n in counts.items()]
+    results = []
+    for result in common.in_parallel(fly, jobs):
+        shape, kind, n, least, formed, inverted, time = result
+        print(shape, kind, n, f"{least.min():.3f} m", formed.sum(), inverted.sum(), f"{time:.0f} s", file=sys.stderr)
+        results.append(result)
+    common.print_row("Starts", "Runs", "Too close", "Closest, m", "Formed", "Inverted", "Stuck")
+    for kind in counts:
+        least, formed, inverted = (
+            np.concatenate([result[i] for result in results if result[1] == kind]) for i in (3, 4, 5)
+        )
+        too_close, stuck = (least < MIN_DISTANCE).sum(), (~formed & ~inverted).sum()
+        common.print_row(kind, len(least), too_close, least.min(), formed.sum(), inverted.sum(), stuck)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

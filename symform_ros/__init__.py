@@ -1,0 +1,1 @@
+"""Symmetric formations of PX4 quadcopters by decentralized cyclic pursuit."""

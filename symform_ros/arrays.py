@@ -1,0 +1,37 @@
+"""Array types, and vector helpers that act on the last axis."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Vector = tuple[float, float, float]
+
+
+def dot(a: Array, b: Array) -> Array:
+    """Return the dot products along the last axis."""
+    product: Array = np.einsum("...k,...k->...", a, b)
+    return product
+
+
+def norm(a: Array) -> Array:
+    """Return the lengths along the last axis."""
+    return np.sqrt(dot(a, a))
+
+
+def clip_norm(a: Array, limit: float) -> Array:
+    """Shorten the vectors that are longer than `limit`, keeping their direction."""
+    return a * (limit / np.maximum(norm(a), limit))[..., None]
+
+
+def cross_matrix(axis: Array) -> Array:
+    """Return the matrix that takes `v` to `axis x v`."""
+    x, y, z = axis
+    return np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
+
+
+def vector(values: Any) -> Vector:
+    """Return three plain floats."""
+    x, y, z = values
+    return float(x), float(y), float(z)

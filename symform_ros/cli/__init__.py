@@ -1,0 +1,1 @@
+"""The `symform` command: one file per verb."""

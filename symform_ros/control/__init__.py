@@ -1,0 +1,1 @@
+"""The control laws and their analysis. Positions are ENU metres."""

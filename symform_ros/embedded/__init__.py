@@ -1,0 +1,1 @@
+"""Running the nodes without a ROS installation: message types and process supervision."""

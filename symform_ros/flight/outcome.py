@@ -1,0 +1,31 @@
+"""How one run ended."""
+
+from dataclasses import dataclass, replace
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One entry of summary.json. The errors are those at the end of the formation phase."""
+
+    formed: bool
+    time_to_form: float | None  # s from the start of the formation phase
+    min_separation: float | None  # m; None if no two drones were ever seen
+    edge_error: float | None  # worst edge, as a fraction; None without a formation phase
+    center_error: float | None  # m
+    inverted: bool = False
+    max_command: float = 0.0  # m/s
+    landed: bool | None = None  # all on the ground and disarmed; None for a trial
+    failure: str = ""  # why the mission was cut short
+    seed: int | None = None
+
+    def with_seed(self, seed: int) -> "Outcome":
+        """Return the outcome, marked with the seed that replays it."""
+        return replace(self, seed=seed)
+
+    def too_close(self, min_distance: float) -> bool:
+        """Say whether two drones came closer than allowed."""
+        return self.min_separation is not None and self.min_separation < min_distance
+
+    def succeeded(self, min_distance: float) -> bool:
+        """Say whether the fleet formed, kept its distance and finished its mission."""
+        return self.formed and not self.too_close(min_distance) and not self.failure

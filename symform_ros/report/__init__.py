@@ -1,0 +1,1 @@
+"""Flight logs on disk, their metrics and the HTML pages."""

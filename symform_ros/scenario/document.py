@@ -1,0 +1,129 @@
+"""YAML as a tree of text that remembers where each value was written."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import yaml
+
+from symform_ros.errors import InputError
+
+_MAX_DEPTH = 8
+_MAX_VALUES = 20_000
+_NOTHING = ("", "~", "null", "Null", "NULL")
+
+
+@dataclass
+class Node:
+    """A value and its place, such as `lab.yaml:12`. Scalars stay text until a key claims them."""
+
+    value: "str | list[Node] | dict[str, Node] | None"
+    where: str
+
+
+def canonical(word: str) -> str:
+    """Return the spelling that the product uses for a key or a choice."""
+    return word.strip().lower().replace("-", "_").replace("centre", "center")
+
+
+def parse(text: str, source: str, numbered: bool = True) -> Node:
+    """Parse one YAML document. `source` names it in messages."""
+    return _Builder(text, source, numbered).document()
+
+
+def override(root: Node, setting: str) -> None:
+    """Apply `section.key=value` to the tree. A number in the path picks an item of a list."""
+    path, equals, text = setting.partition("=")
+    where = f"--set {path}"
+    if not equals or not path.strip():
+        raise InputError(f"--set {setting}: expected KEY=VALUE, such as control.max_speed=2.")
+    node = root
+    for key in map(canonical, path.split(".")):
+        if isinstance(node.value, list) and key.isdecimal() and int(key) < len(node.value):
+            node = node.value[int(key)]
+            continue
+        if node.value is None:
+            node.value = {}
+        if not isinstance(node.value, dict):
+            raise InputError(f"{where}: there is nothing called {key!r} at that place.")
+        node = node.value.setdefault(key, Node(None, where))
+    node.value, node.where = parse(text, where, numbered=False).value, where
+
+
+def locate(root: Node, path: str) -> str:
+    """Return where a dotted key was written, or else its nearest section."""
+    node = root
+    for key in path.split("."):
+        if isinstance(node.value, dict) and key in node.value:
+            node = node.value[key]
+        elif isinstance(node.value, list) and key.isdecimal():
+            node = node.value[int(key)]
+        else:
+            break
+    return node.where
+
+
+class _Builder:
+    def __init__(self, text: str, source: str, numbered: bool) -> None:
+        self._text, self._source, self._numbered = text, source, numbered
+        self._events: Iterator[yaml.Event] = iter(yaml.parse(text, Loader=yaml.BaseLoader))
+        self._anchors: dict[str, Node] = {}
+        self._count = 0
+
+    def document(self) -> Node:
+        try:
+            nodes = [
+                self._node(next(self._events), 0)
+                for event in self._events
+                if isinstance(event, yaml.DocumentStartEvent)
+            ]
+        except yaml.MarkedYAMLError as error:
+            line = error.problem_mark.line if error.problem_mark else 0
+            cause = f"not valid YAML: {error.problem}. Check the indentation, colons and brackets."
+            if "\t" in self._text.split("\n")[min(line, self._text.count("\n"))]:
+                cause = "a tab, which YAML does not allow. Replace it with spaces."
+            raise InputError(f"{self._place(line)}: {cause}") from None
+        except yaml.reader.ReaderError as error:
+            place = self._place(self._text.count("\n", 0, error.position))
+            raise InputError(f"{place}: a control character. Delete it.") from None
+        nodes = [node for node in nodes if node.value is not None]
+        if len(nodes) > 1:
+            raise InputError(f"{nodes[1].where}: a second document. Keep one scenario per file.")
+        return nodes[0] if nodes else Node(None, self._source)
+
+    def _place(self, line: int) -> str:
+        return f"{self._source}:{line + 1}" if self._numbered else self._source
+
+    def _node(self, event: yaml.Event, depth: int) -> Node:
+        node = Node(None, self._place(event.start_mark.line if event.start_mark else 0))
+        self._count += 1
+        if depth > _MAX_DEPTH or self._count > _MAX_VALUES:
+            raise InputError(f"{node.where}: far more nesting or values than a scenario has.")
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self._anchors:
+                raise InputError(f"{node.where}: *{event.anchor} is not defined before its use.")
+            return Node(self._anchors[event.anchor].value, node.where)
+        if isinstance(event, yaml.ScalarEvent):
+            node.value = None if event.value in _NOTHING else event.value
+        elif isinstance(event, yaml.SequenceStartEvent):
+            node.value = list(self._children(depth))
+        else:
+            node.value = self._mapping(self._children(depth))
+        if isinstance(event, yaml.NodeEvent) and event.anchor:
+            self._anchors[event.anchor] = node
+        return node
+
+    def _children(self, depth: int) -> Iterator[Node]:
+        while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
+            yield self._node(event, depth + 1)
+
+    @staticmethod
+    def _mapping(children: Iterator[Node]) -> dict[str, Node]:
+        mapping: dict[str, Node] = {}
+        for key, value in zip(children, children, strict=True):
+            if not isinstance(key.value, str):
+                raise InputError(f"{key.where}: a key must be a plain word.")
+            if (name := canonical(key.value)) in mapping:
+                first = mapping[name].where
+                raise InputError(f"{key.where}: {name}: a duplicate of {first}. Delete one.")
+            mapping[name] = Node(value.value, key.where)
+        return mapping

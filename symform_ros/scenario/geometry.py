@@ -1,0 +1,86 @@
+"""From a formation's description to its points, and whether those are safe to fly."""
+
+import numpy as np
+
+from symform_ros.control.formation import Formation
+from symform_ros.control.proximity import closest_pair
+from symform_ros.control.steering import DOWNWASH_RADIUS, MARGIN
+from symform_ros.errors import InputError
+from symform_ros.scenario.model import FormationSpec, Scenario
+from symform_ros.shapes.catalogue import find_shape
+from symform_ros.shapes.mesh import is_mesh_path
+
+_DEFAULT_CLEARANCE = 2.0  # m under the lowest drone, when the file gives no centre
+_DOWNWASH_DEPTH = 4.0  # m
+
+
+class KeyProblem(InputError):
+    """Bad input that one key is to blame for."""
+
+    def __init__(self, key: str, cause: str) -> None:
+        super().__init__(f"{key}: {cause}")
+        self.key, self.cause = key, cause
+
+
+def build_formation(scenario: Scenario, spec: FormationSpec, drones: int | None = None) -> Formation:
+    """Return the formation that `spec` describes, which must be for `drones` if that is given."""
+    name = str(scenario.path.parent / spec.shape) if is_mesh_path(spec.shape) else spec.shape
+    try:
+        shape = find_shape(name)
+        place = spec.edge, spec.center or (0.0, 0.0, 0.0), spec.rpy_deg, spec.faces == "tree"
+        formation = Formation.of(shape, *place)
+    except InputError as error:
+        raise KeyProblem("formation.shape", str(error)) from None
+    if spec.center is None:
+        height = round(_DEFAULT_CLEARANCE - float(formation.points[:, 2].min()), 3)
+        formation = Formation(**vars(formation) | {"center": (0.0, 0.0, height)})
+    if formation.center[2] <= 0:
+        raise KeyProblem(
+            "formation.center",
+            "at or below the ground. Here z points up; the paper's points down. Make z positive.",
+        )
+    if drones not in (None, len(formation)):
+        cause = f"{formation.name} needs {len(formation)} drones, but there are {drones}."
+        raise KeyProblem("formation.shape", cause)
+    if scenario.control.assignment == "projection" and not formation.is_polygon:
+        raise KeyProblem("control.assignment", "projection needs a polygon. Use optimal.")
+    return formation
+
+
+def extent(formation: Formation) -> tuple[np.ndarray, np.ndarray]:
+    """Return the corners of the box that holds the formation, at any spin if it is flat."""
+    low, high = formation.points.min(axis=0), formation.points.max(axis=0)
+    if formation.plane_normal is not None:
+        radius = np.linalg.norm(formation.points, axis=1).max()
+        high = radius * np.sqrt(np.maximum(1 - formation.plane_normal**2, 0))
+        low = -high
+    return low + formation.center, high + formation.center
+
+
+def hazards(scenario: Scenario, formation: Formation) -> list[str]:
+    """Return the reasons, if any, why drones at these points would not be safe."""
+    limits, found = scenario.limits, []
+    spacing = closest_pair(formation.points)[2]
+    if spacing <= limits.min_distance + 1e-9:
+        found.append(
+            f"two drones end {spacing:.2f} m apart, and min_distance is "
+            f"{limits.min_distance:g} m. Use a longer edge."
+        )
+    low, high = extent(formation)
+    floor = max(limits.fence_min[2], 0.0)
+    if low[2] < floor + MARGIN:
+        found.append(
+            f"the lowest drone ends at {low[2]:.2f} m, and must be {MARGIN} m above the floor "
+            f"at {floor:g} m. Raise the centre by {floor + MARGIN - low[2] + 0.005:.2f} m."
+        )
+    if any(high + MARGIN > limits.fence_max) or any((low - MARGIN < limits.fence_min)[:2]):
+        found.append(f"the formation comes within {MARGIN} m of the fence. Move or shrink it.")
+    return found
+
+
+def stacked_slots(formation: Formation) -> list[tuple[int, int]]:
+    """Return (upper, lower) pairs of slots where one hovers in the other's downwash."""
+    apart = formation.points[:, None] - formation.points
+    stacked = np.hypot(apart[..., 0], apart[..., 1]) < DOWNWASH_RADIUS
+    stacked &= (apart[..., 2] > 0.1) & (apart[..., 2] < _DOWNWASH_DEPTH)
+    return [(int(upper), int(lower)) for upper, lower in np.argwhere(stacked)]

@@ -1,0 +1,186 @@
+"""Finding, reading and cross-checking a scenario."""
+
+import json
+import math
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from symform_ros.arrays import Array, vector
+from symform_ros.control.formation import Formation
+from symform_ros.control.proximity import closest_pair
+from symform_ros.errors import InputError, did_you_mean
+from symform_ros.scenario import document
+from symform_ros.scenario.geometry import KeyProblem, build_formation
+from symform_ros.scenario.kinds import Schema, Section
+from symform_ros.scenario.model import FORMAT_VERSION, Drone, Scenario
+from symform_ros.shapes.mesh import is_mesh_path
+from symform_ros.shapes.shape import regular_ring
+from symform_ros.textfile import read_text
+
+_RESERVED_NAMES = ("formation", "sim", "vicon")
+
+
+def load_scenario(name: str | Path, overrides: Sequence[str] = ()) -> Scenario:
+    """Load a path or the name of a shipped scenario. Each override is `section.key=value`."""
+    path = _find(str(name))
+    return parse_scenario(read_text(path), overrides, path)
+
+
+def parse_scenario(
+    text: str, overrides: Sequence[str] = (), path: Path = Path("scenario.yaml")
+) -> Scenario:
+    """Return the scenario in YAML text, checked and with its fleet filled in."""
+    root = document.parse(text, str(path))
+    for setting in overrides:
+        document.override(root, setting)
+    _refuse_newer_format(root)
+    scenario: Scenario = replace(Section(Scenario).read(root, ""), path=path)
+    try:
+        scenario = _completed(scenario)
+        for key, cause in _conflicts(scenario):
+            raise KeyProblem(key, cause)
+    except KeyProblem as problem:
+        raise InputError(f"{document.locate(root, problem.key)}: {problem}") from None
+    return scenario
+
+
+def dump_scenario(scenario: Scenario) -> str:
+    """Return JSON, which is also YAML, that loads to the same scenario from any folder."""
+
+    def written(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        given = {key: value for key, value in pairs if value is not None}
+        if is_mesh_path(given.get("shape", "")):
+            given["shape"] = str((scenario.path.parent / given["shape"]).resolve())
+        if not scenario.placed:
+            given.pop("start", None)
+        return given
+
+    fields = asdict(scenario, dict_factory=written)
+    return json.dumps({key: fields[key] for key in Section(Scenario).keys()}, indent=1, ensure_ascii=False)
+
+
+def json_schema() -> Schema:
+    """Return the JSON Schema of a scenario file."""
+    head = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "symform_ros scenario"}
+    return head | Section(Scenario).schema()
+
+
+def config_folder() -> Path:
+    """Return the folder of shipped scenarios, in a checkout, a workspace or a pip install."""
+    package = Path(__file__).resolve().parents[1]
+    shared = [root / "share/symform_ros/config" for root in (*package.parents, Path(sys.prefix))]
+    candidates = [package.parent / "config", *shared]
+    return next((path for path in candidates if (path / "four_drones.yaml").exists()), shared[-1])
+
+
+def _find(name: str) -> Path:
+    path = Path(name).expanduser()
+    shipped = {file.stem: file for file in sorted(config_folder().glob("*.yaml"))}
+    try:
+        if path.is_file():
+            return path
+    except OSError as error:
+        raise InputError(f"{name}: cannot be read: {error.strerror}.") from None
+    if found := shipped.get(name.removesuffix(".yaml")):
+        return found
+    if path.exists():
+        return path
+    hint = did_you_mean(name, shipped) or f" The shipped scenarios are {', '.join(shipped)}."
+    raise InputError(f"{name}: no such file or scenario.{hint}")
+
+
+def _refuse_newer_format(root: document.Node) -> None:
+    node = root.value.get("version") if isinstance(root.value, dict) else None
+    if node and str(node.value).isdecimal() and int(str(node.value)[:9]) > FORMAT_VERSION:
+        raise InputError(
+            f"{node.where}: version: this release reads formats up to {FORMAT_VERSION}. "
+            "Upgrade symform_ros."
+        )
+
+
+def _completed(scenario: Scenario) -> Scenario:
+    formation = build_formation(scenario, scenario.formation)
+    count = len(formation)
+    drones = scenario.drones or tuple(Drone(f"px4_{i + 1}") for i in range(count))
+    if len(drones) != count:
+        raise KeyProblem(
+            "drones",
+            f"{formation.name} needs {count} drones, but {len(drones)} are listed. "
+            f"`symform shapes --drones {len(drones)}` lists what they can fly.",
+        )
+    unplaced = [i for i, drone in enumerate(drones) if drone.start is None]
+    if 0 < len(unplaced) < count:
+        raise KeyProblem(f"drones.{unplaced[0]}", "no start. Give every drone one, or none.")
+    if unplaced:
+        spots = _ground_spots(scenario, formation)
+        drones = tuple(replace(d, start=vector(s)) for d, s in zip(drones, spots, strict=True))
+    spec = replace(scenario.formation, center=formation.center)
+    return replace(scenario, formation=spec, drones=drones, placed=not unplaced)
+
+
+def _ground_spots(scenario: Scenario, formation: Formation) -> Array:
+    count = len(formation)
+    spacing = max(0.75 * formation.edge, scenario.avoidance.min_distance + 0.6)
+    if formation.is_polygon and count > 12:
+        spots = spacing * regular_ring(count)
+    else:
+        row, column = np.divmod(np.arange(count), math.ceil(math.sqrt(count)))
+        spots = spacing * np.stack([column, row, np.zeros(count)], axis=1)
+    placed: Array = spots - (spots.min(axis=0) + spots.max(axis=0)) / 2
+    return placed + (*formation.center[:2], 0)
+
+
+def _conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    """Yield (key, cause) for values that are each valid but do not fit together."""
+    yield from _fleet_conflicts(scenario)
+    control, limits = scenario.control, scenario.limits
+    if control.gains and control.gains[0] == 0:
+        yield "control.gains", "the first gain must be above 0. Write decimals with a point."
+    largest = max(map(len, build_formation(scenario, scenario.formation).faces))
+    if control.gains and len(control.gains) > largest - 2:
+        yield "control.gains", f"faces of {largest} drones allow a look-ahead of {largest - 2}."
+    if limits.reach <= limits.min_distance:
+        yield "avoidance.reach", "must be more than min_distance."
+    if scenario.poses.source == "gps" and scenario.poses.origin is None:
+        yield "poses.source", "gps needs poses.origin: [latitude, longitude]."
+    if not limits.fence_min[2] < scenario.safety.takeoff_height < limits.fence_max[2]:
+        yield "safety.takeoff_height", "must lie between the fence's floor and its ceiling."
+    for index, fault in enumerate(scenario.sim.faults):
+        if fault.kind != "coordinator_loss" and fault.drone not in scenario.names:
+            yield f"sim.faults.{index}.drone", f"name one of {', '.join(scenario.names[:8])}."
+    spec, time = scenario.formation, 0.0
+    for index, step in enumerate(scenario.steps):
+        if not time <= step.at < (scenario.sim.duration or math.inf):
+            yield f"steps.{index}.at", "list the steps in order of time, within sim.duration."
+        spec, time = step.applied_to(spec), step.at
+        try:
+            build_formation(scenario, spec, len(scenario.drones))
+        except KeyProblem as problem:
+            yield problem.key.replace("formation", f"steps.{index}"), problem.cause
+
+
+def _fleet_conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    names, bodies, limits = set(), set(), scenario.limits
+    for index, (drone, start) in enumerate(zip(scenario.drones, scenario.starts, strict=True)):
+        key = f"drones.{index}"
+        if drone.name in names or drone.name in _RESERVED_NAMES:
+            yield f"{key}.name", f"{drone.name} is already in use. Give each drone its own name."
+        if (drone.body or drone.name) in bodies:
+            yield f"{key}.body", "another drone has this capture body. Give each its own."
+        names.add(drone.name)
+        bodies.add(drone.body or drone.name)
+        if start[2] < 0:
+            yield f"{key}.start", "below the ground. Here z points up; the paper's points down."
+        if any(np.greater(start, limits.fence_max)) or any(np.less(start, limits.fence_min)[:2]):
+            yield f"{key}.start", f"{drone.name} starts outside the fence. Give it a start inside."
+    first, second, distance = closest_pair(np.array(scenario.starts))
+    if distance < limits.min_distance:
+        yield f"drones.{max(first, second)}.start", (
+            f"{scenario.names[first]} and {scenario.names[second]} start {distance:.2f} m apart, "
+            f"less than min_distance ({limits.min_distance:g} m). Move one."
+        )

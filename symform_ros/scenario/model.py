@@ -1,0 +1,242 @@
+"""The scenario file, as frozen dataclasses. Each key is declared here once."""
+
+from dataclasses import MISSING, dataclass, replace
+from pathlib import Path
+
+from symform_ros.arrays import Vector
+from symform_ros.control.cyclic import SIZE_SCHEMES
+from symform_ros.control.steering import Limits
+from symform_ros.control.vehicle import VEHICLES
+from symform_ros.scenario.kinds import Choice, Items, Number, Section, Text, key
+from symform_ros.shapes.shape import MAX_DRONES
+
+FORMAT_VERSION = 1
+MAX_DURATION = 36_000
+ESTIMATE_SOURCES = ("px4", "px4_shared", "gps")
+CAPTURE_SOURCES = (
+    "vrpn_mocap", "vicon_receiver", "vicon_receiver_mm", "vicon_bridge", "vicon_bridge_transform",
+    "mocap4ros2", "motion_capture_tracking",
+)  # fmt: skip
+FAULT_KINDS = (
+    "pose_loss", "pose_zero", "pose_jump", "link_loss", "stuck", "pilot_takeover", "low_battery",
+    "coordinator_loss",
+)  # fmt: skip
+
+EDGE = Number(0.05, 100)
+COORDINATE = Number(-10_000, 10_000)
+ANGLE = Number(-360, 360)
+_POINT = Items(COORDINATE, 3, 3)
+_ANGLES = Items(ANGLE, 3, 3)
+_TIME = Number(0, MAX_DURATION)
+_SHAPE = Text("a shape's name, such as hexagon, or a mesh file")
+_NAME = Text(
+    "a name that ROS can take: a letter, then letters, digits or single underscores",
+    "[A-Za-z](_?[A-Za-z0-9]){0,60}",
+)
+_TOPIC = Text("a topic such as /vicon/{body}/{body}", r"(/([A-Za-z_]|\{body\})(\w|\{body\})*)+")
+
+
+@dataclass(frozen=True)
+class FormationSpec:
+    """What to fly."""
+
+    shape: str = key(
+        MISSING, _SHAPE, "A name, J1 to J92, polygon:N, prism:N, antiprism:N, or an OFF or OBJ file"
+    )
+    edge: float = key(2.0, EDGE, "Edge length, m")
+    center: Vector | None = key(
+        None, _POINT, "Centroid, m. By default above the origin, with the lowest drone 2 m up"
+    )
+    rpy_deg: Vector = key((0.0, 0.0, 0.0), _ANGLES, "Turns about the world's x, y and z, in order")
+    faces: str = key("all", Choice(("all", "tree")), "Use every face, or the paper's minimal tree")
+    tolerance: float = key(0.025, Number(0.001, 0.5), "Error that counts as formed, in edges")
+
+
+@dataclass(frozen=True)
+class Step:
+    """A change of formation during the flight."""
+
+    at: float = key(MISSING, _TIME, "Seconds of formation flight before the change")
+    shape: str | None = key(None, _SHAPE, "New shape, for the same number of drones")
+    edge: float | None = key(None, EDGE, "New edge length, m")
+    center: Vector | None = key(None, _POINT, "New centroid, m")
+    rpy_deg: Vector | None = key(None, _ANGLES, "New attitude")
+
+    def applied_to(self, spec: FormationSpec) -> FormationSpec:
+        """Return the formation after this step."""
+        changes = {name: value for name, value in vars(self).items() if value is not None}
+        del changes["at"]
+        return replace(spec, **changes)
+
+
+@dataclass(frozen=True)
+class Control:
+    """The law. A gain left out is tuned under `gains: auto`, and is otherwise the paper's."""
+
+    gains: tuple[float, ...] | None = key(
+        None, Items(Number(0, 1000), 1, 500, auto=True), "auto, or a gain per look-ahead step, 1/s"
+    )
+    size_gain_deg: float | None = key(None, Number(0, 90), "Size angle. Tuned, or else 5")
+    center_gain: float | None = key(None, Number(0, 100), "Centre gain, 1/s. Tuned, or else 0.15")
+    lead: float | None = key(None, Number(0, 3), "How far ahead the law looks, s. Tuned, or else 0")
+    bias_gain: float | None = key(
+        None, Number(0, 5), "Rate of bias rejection, 1/s. Tuned, or else 0 (off)"
+    )
+    twist_gain: float | None = key(
+        None, Number(0, 100), "Rotational gain of the decoupled scheme. Tuned, or else 1"
+    )
+    size: str = key(
+        "consensus",
+        Choice(SIZE_SCHEMES),
+        "Size from the fleet's average edge, from each drone's own edges, or from the first face",
+    )
+    lag: float = key(0.1, Number(0.02, 2), "Consensus period, s: the paper's tau")
+    max_speed: float = key(3.0, Number(0.05, 12), "Limit on the commanded speed, m/s")
+    assignment: str = key(
+        "optimal",
+        Choice(("optimal", "projection", "fixed")),
+        "Slots by least squares, by the paper's projection (polygons only), or in list order",
+    )
+    consensus: str = key("coordinator", Choice(("coordinator", "onboard")), "Who runs consensus")
+
+
+@dataclass(frozen=True)
+class Avoidance:
+    """Keeping clear of each other and of the room."""
+
+    mode: str = key(
+        "barrier",
+        Choice(("barrier", "potential", "tanh", "none")),
+        "Avoidance in formation. Take-off, hold and landing always use the barrier",
+    )
+    min_distance: float = key(0.8, Number(0.01, 50), "Least distance between centres, m")
+    reach: float | None = key(
+        None, Number(0.02, 100), "The paper's r2, m. By default min_distance + 0.8"
+    )
+    tanh_gain: float = key(1.2, Number(0, 100), "Gain of the tanh law")
+    fence_min: Vector = key((-1e4, -1e4, 0.3), _POINT, "Lower corner of the fence; z is the floor")
+    fence_max: Vector = key((1e4, 1e4, 1e4), _POINT, "Upper corner of the fence; z is the ceiling")
+
+
+@dataclass(frozen=True)
+class Poses:
+    """Where positions come from."""
+
+    source: str = key(
+        "px4", Choice(ESTIMATE_SOURCES + CAPTURE_SOURCES), "PX4's estimate, or a capture driver"
+    )
+    topic: str | None = key(None, _TOPIC, "The driver's topic, if not its usual one")
+    units: str | None = key(None, Choice(("m", "mm")), "The driver's units, if not its usual ones")
+    up: str = key("z", Choice(("z", "y")), "The capture system's vertical axis")
+    origin: tuple[float, float] | None = key(
+        None, Items(Number(-180, 180), 2, 2), "Latitude and longitude of the world origin, for gps"
+    )
+    delay: float = key(0.02, Number(0, 1), "Age of a pose on arrival, s. Simulated, and allowed for")
+
+
+@dataclass(frozen=True)
+class Safety:
+    """Take-off, and what happens when something fails."""
+
+    takeoff_height: float = key(1.5, Number(0.6, 100), "Height at which the formation begins, m")
+    on_loss: str = key(
+        "reform", Choice(("reform", "hold", "land")), "What the others do when a drone is lost"
+    )
+    ready_timeout: float = key(60.0, Number(1, 3600), "Wait for all to be ready, s")
+    pose_timeout: float = key(2.0, Number(0.5, 5), "A drone without its pose lands after this, s")
+    coordinator_timeout: float = key(
+        10.0, Number(2, MAX_DURATION), "Drones without a coordinator land after this, s"
+    )
+    battery_takeoff: float = key(0.4, Number(0, 1), "Least charge for take-off, as a fraction")
+    battery_land: float = key(0.2, Number(0, 1), "Charge at which a drone leaves and lands")
+
+
+@dataclass(frozen=True)
+class Drone:
+    """One vehicle."""
+
+    name: str = key(MISSING, _NAME, "Its ROS namespace, the same as PX4's")
+    start: Vector | None = key(None, _POINT, "Where it stands, m. Above the ground it hovers")
+    yaw_deg: float | None = key(None, ANGLE, "Its heading at the start, from x, for preflight")
+    body: str | None = key(None, Text("a capture body's name"), "Its capture name, if different")
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A failure to inject."""
+
+    at: float = key(MISSING, _TIME, "Seconds into the formation phase")
+    kind: str = key(MISSING, Choice(FAULT_KINDS), "What fails")
+    drone: str | None = key(None, _NAME, "Whom it strikes; not for coordinator_loss")
+    duration: float | None = key(None, _TIME, "How long it lasts, s. By default for ever")
+
+
+@dataclass(frozen=True)
+class Sim:
+    """The run's length, and the simulated world."""
+
+    duration: float | None = key(
+        None,
+        Number(0.1, MAX_DURATION),
+        "Seconds in formation, on every back end. By default 40, or longer for a slow shape",
+    )
+    start_ball: float = key(5.0, Number(0.1, 1000), "Radius of the random starts of --trials, m")
+    faults: tuple[Fault, ...] = key((), Items(Section(Fault), 0, 100), "Failures to inject")
+    wind: Vector = key((0.0, 0.0, 0.0), Items(Number(-20, 20), 3, 3), "Steady wind, m/s")
+    velocity_bias: float = key(
+        0.0, Number(0, 2), "Each vehicle misses its setpoint by this, in its own direction, m/s"
+    )
+    pose_noise: float = key(0.0, Number(0, 0.05), "Standard deviation of each coordinate, m")
+    packet_loss: float = key(0.0, Number(0, 0.9), "Share of PX4 and capture messages lost")
+    speed: float = key(1.0, Number(0.1, 10), "Pace of `fly` on the stand-in, in real times")
+    seed: int = key(0, Number(0, 2**32, whole=True), "Seed of everything random")
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A whole scenario. After loading, `drones` is complete and every drone has a start."""
+
+    formation: FormationSpec = key(MISSING, Section(FormationSpec), "What to fly")
+    version: int = key(FORMAT_VERSION, Number(1, FORMAT_VERSION, whole=True), "The file's format")
+    control: Control = key(Control(), Section(Control), "The law")
+    avoidance: Avoidance = key(Avoidance(), Section(Avoidance), "Separation and the fence")
+    vehicle: str = key("px4", Choice(tuple(VEHICLES)), "px4, or ideal: flies its command at once")
+    drones: tuple[Drone, ...] = key(
+        (), Items(Section(Drone), 0, MAX_DRONES), "The fleet. By default px4_1, px4_2, ..."
+    )
+    poses: Poses = key(Poses(), Section(Poses), "Where positions come from")
+    safety: Safety = key(Safety(), Section(Safety), "Take-off and failures")
+    steps: tuple[Step, ...] = key((), Items(Section(Step), 0, 200), "Timed changes of formation")
+    sim: Sim = key(Sim(), Section(Sim), "Duration and the simulated world")
+    path: Path = Path("scenario.yaml")  # mesh files are found beside it
+    placed: bool = False  # whether the file gave every start, as real drones may need
+
+    @property
+    def names(self) -> list[str]:
+        """The drones' names, in list order."""
+        return [drone.name for drone in self.drones]
+
+    @property
+    def starts(self) -> list[Vector]:
+        """The drones' starts, in list order."""
+        return [drone.start for drone in self.drones if drone.start is not None]
+
+    @property
+    def uses_capture(self) -> bool:
+        """Whether poses come from a motion-capture driver."""
+        return self.poses.source in CAPTURE_SOURCES
+
+    @property
+    def limits(self) -> Limits:
+        """What the steering keeps to."""
+        avoidance = self.avoidance
+        return Limits(
+            max_speed=self.control.max_speed,
+            mode=avoidance.mode,
+            min_distance=avoidance.min_distance,
+            reach=avoidance.reach or avoidance.min_distance + 0.8,
+            tanh_gain=avoidance.tanh_gain,
+            fence_min=avoidance.fence_min,
+            fence_max=avoidance.fence_max,
+            pose_delay=self.poses.delay,
+        )

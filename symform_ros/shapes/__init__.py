@@ -1,0 +1,1 @@
+"""The shape catalogue, mesh files and face trees."""

@@ -1,0 +1,1 @@
+"""Quadcopter physics, the PX4 stand-in, faults and fast runs."""

@@ -1,0 +1,114 @@
+"""Many worlds of one formation, flown side by side from hover."""
+
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from symform_ros.arrays import Array
+from symform_ros.control.consensus import LaggedConsensus, TreeConsensus
+from symform_ros.control.cyclic import CyclicLaw
+from symform_ros.control.proximity import nearest, separation
+from symform_ros.control.steering import NEARBY, NEARBY_PERIOD, Steering, Traffic
+from symform_ros.control.tracks import filtered_velocity
+from symform_ros.control.vehicle import PERIOD, VEHICLES, Vehicle
+from symform_ros.scenario.design import Design
+from symform_ros.sim.quadcopter import Quadcopters
+from symform_ros.sim.starts import random_biases
+
+_BLOCK = 50  # ticks of noise drawn at a time
+
+
+class Batch:
+    """The formation phase alone: the law, consensus and steering, on the simulated vehicles.
+
+    `starts` is (worlds, n, 3), in slot order. Each world draws from its own generator, so its
+    result does not depend on its company. `vehicle` replaces the one that the drones assume.
+    """
+
+    def __init__(
+        self,
+        design: Design,
+        starts: Array,
+        chances: Sequence[np.random.Generator],
+        vehicle: Vehicle | None = None,
+    ) -> None:
+        scenario, count = design.scenario, starts.shape[1]
+        assumed, flat = VEHICLES[scenario.vehicle], starts.reshape(-1, 3)
+        self._scenario, self._shape, self._chances = scenario, starts.shape, chances
+        self._law = CyclicLaw(design.formation, design.gains)
+        self._lead = design.gains.lead * assumed.lead_axes
+        self._quadcopters = Quadcopters(vehicle or assumed, flat)
+        self._quadcopters.wind = np.array(scenario.sim.wind)
+        self._biases = np.vstack([random_biases(c, count, scenario.sim.velocity_bias) for c in chances])
+        self._steering = Steering(scenario.limits, assumed, np.arange(len(flat)))
+        self._steering.spacing = float(separation(design.formation.points))
+        self._traffic = Traffic(flat.copy(), np.zeros(flat.shape))
+        self._seen, self._age = flat.copy(), np.zeros((len(flat), 1))
+        self._in_transit = deque([flat.copy()] * round(scenario.poses.delay / PERIOD))
+        self._airborne = np.ones(len(flat), dtype=bool)
+        self._consensus: LaggedConsensus | TreeConsensus
+        if scenario.control.consensus == "onboard":
+            self._consensus = TreeConsensus(self._law.neighbours)
+            self._gossip = np.zeros((*starts.shape[:2], TreeConsensus.WIDTH))
+        else:
+            self._consensus = LaggedConsensus(self._law.neighbours)
+        self._tick = 0
+        self.command = np.zeros(starts.shape)  # the latest, m/s
+
+    @property
+    def time(self) -> float:
+        """Seconds flown."""
+        return self._tick * PERIOD
+
+    @property
+    def positions(self) -> Array:
+        """True positions (worlds, n, 3)."""
+        return np.ascontiguousarray(self._quadcopters.position).reshape(self._shape)
+
+    def step(self) -> None:
+        """Advance every world by one PERIOD."""
+        traffic, law, (worlds, count, _) = self._traffic, self._law, self._shape
+        self._sense()
+        if self._tick == 0 or (count > NEARBY + 1 and self._every(NEARBY_PERIOD)):
+            near = nearest(traffic.position.reshape(self._shape), min(NEARBY, count - 1))
+            self._near = (near + count * np.arange(worlds)[:, None, None]).reshape(worlds * count, -1)
+        led = (traffic.position + self._lead * traffic.velocity).reshape(self._shape)
+        offsets = law.offsets(led)
+        ready: Array | float = 1.0
+        if isinstance(self._consensus, TreeConsensus):
+            values = law.contribution(led, offsets)
+            self._gossip = self._consensus.exchange(law.slots, values, self._gossip)
+            self._shared, complete = TreeConsensus.result(self._gossip)
+            ready = complete[..., None]
+        elif self._every(self._scenario.control.lag):
+            self._shared = self._consensus.update(law.contribution(led, offsets))[:, None]
+        wish = (law.velocity(offsets, self._shared) * ready).reshape(-1, 3)
+        self._steering.observe(traffic, PERIOD, law.gains.bias, self._airborne)
+        command = self._steering.command(wish, traffic, self._near, self._scenario.avoidance.mode)
+        self._quadcopters.step(command + self._biases)
+        self.command = command.reshape(self._shape)
+        self._tick += 1
+
+    def _every(self, period: float) -> bool:
+        return self._tick % round(period / PERIOD) == 0
+
+    def _sense(self) -> None:
+        """Deliver the delayed, noisy poses, less those that are lost."""
+        sim, traffic = self._scenario.sim, self._traffic
+        self._in_transit.append(np.array(self._quadcopters.position, order="C"))
+        pose = self._in_transit.popleft()
+        if not (sim.pose_noise or sim.packet_loss):
+            traffic.velocity = filtered_velocity(traffic.velocity, pose - traffic.position, PERIOD)
+            traffic.position = pose
+            return
+        if self._tick % _BLOCK == 0:
+            size = _BLOCK, self._shape[1]
+            self._noise = np.hstack([c.normal(0, sim.pose_noise, (*size, 3)) for c in self._chances])
+            self._lost = np.hstack([c.random((*size, 1)) < sim.packet_loss for c in self._chances])
+        pose, lost = pose + self._noise[self._tick % _BLOCK], self._lost[self._tick % _BLOCK]
+        self._age += PERIOD
+        velocity = filtered_velocity(traffic.velocity, pose - self._seen, self._age)
+        traffic.velocity = np.where(lost, traffic.velocity, velocity)
+        self._seen, self._age = np.where(lost, self._seen, pose), self._age * lost
+        traffic.position = self._seen + self._age * traffic.velocity

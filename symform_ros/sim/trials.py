@@ -1,0 +1,104 @@
+"""Monte Carlo runs of the formation phase."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import numpy as np
+
+from symform_ros.arrays import Array, norm
+from symform_ros.control.assignment import assign
+from symform_ros.control.proximity import separation
+from symform_ros.control.vehicle import PERIOD
+from symform_ros.errors import InputError
+from symform_ros.flight.outcome import Outcome
+from symform_ros.scenario.design import Design
+from symform_ros.sim.batch import Batch
+from symform_ros.sim.starts import random_starts
+
+MAX_TRIALS = 100_000
+MAX_DRONE_SECONDS = 50_000_000
+_DRONES_PER_BATCH = 1500  # enough to amortise NumPy's overhead, few enough to stay in cache
+_SEPARATION_EVERY, _ERRORS_EVERY = 2, 5  # ticks
+
+
+def run_trials(
+    design: Design,
+    trials: int,
+    seed: int = 0,
+    workers: int | None = None,
+    progress: Callable[[int], None] = lambda done: None,
+) -> list[Outcome]:
+    """Fly from `trials` random starts. Trial i has seed `seed + i`, however the work is split."""
+    count = len(design.formation)
+    if trials > MAX_TRIALS or trials * count * design.duration > MAX_DRONE_SECONDS:
+        raise InputError(
+            f"--trials: the limit is {MAX_TRIALS:,} trials and {MAX_DRONE_SECONDS:,} drone-seconds"
+            f" (trials x drones x sim.duration). Ask for fewer."
+        )
+    workers = workers or os.cpu_count() or 1
+    size = max(1, min(_DRONES_PER_BATCH // count, max(-(-trials // workers), 100 // count)))
+    seeds = range(seed, seed + trials)
+    outcomes: list[Outcome] = []
+    for finished in _in_parallel(design, [seeds[i : i + size] for i in range(0, trials, size)], workers):
+        outcomes += finished
+        progress(len(outcomes))
+    return outcomes
+
+
+def seeded_batch(design: Design, seeds: Sequence[int]) -> Batch:
+    """Return a batch with one world per seed, from random starts assigned to slots."""
+    scenario, formation = design.scenario, design.formation
+    chances = [np.random.default_rng(seed) for seed in seeds]
+    ball = len(formation), formation.center, scenario.sim.start_ball, scenario.limits
+    starts = [random_starts(chance, *ball) for chance in chances]
+    ordered = [start[assign(formation, start, scenario.control.assignment)] for start in starts]
+    return Batch(design, np.array(ordered), chances)
+
+
+def judge(design: Design, batch: Batch, duration: float, settle: float = np.inf) -> list[Outcome]:
+    """Fly a batch for `duration`, or until all its worlds have been formed for `settle` s."""
+    formation, tolerance = design.formation, design.scenario.formation.tolerance
+    closest = separation(batch.positions)
+    since, fastest = np.zeros((2, len(closest)))
+    ticks = max(1, round(duration / PERIOD))
+    for tick in range(1, ticks + 1):
+        batch.step()
+        if tick % _SEPARATION_EVERY == 0:
+            closest = np.minimum(closest, separation(batch.positions))
+        if tick % _ERRORS_EVERY == 0 or tick == ticks:
+            errors = formation.errors(batch.positions)
+            formed: Array = errors.formed(formation.edge, tolerance)
+            since[~formed] = batch.time + _ERRORS_EVERY * PERIOD
+            fastest = np.maximum(fastest, norm(batch.command).max(axis=-1))
+            if batch.time - since.max() >= settle:
+                break
+    return [
+        Outcome(
+            formed=bool(formed[world]),
+            time_to_form=float(since[world]) if formed[world] else None,
+            min_separation=float(closest[world]),
+            edge_error=float(errors.edge[world]),
+            center_error=float(errors.center[world]),
+            inverted=bool(errors.inverted[world]),
+            max_command=float(fastest[world]),
+        )
+        for world in range(len(closest))
+    ]
+
+
+def _fly_seeds(design: Design, seeds: range) -> list[Outcome]:
+    outcomes = judge(design, seeded_batch(design, seeds), design.duration)
+    return [outcome.with_seed(seed) for outcome, seed in zip(outcomes, seeds, strict=True)]
+
+
+def _in_parallel(design: Design, parts: list[range], workers: int) -> Iterator[list[Outcome]]:
+    if min(workers, len(parts)) == 1:
+        yield from map(partial(_fly_seeds, design), parts)
+        return
+    pool = ProcessPoolExecutor(min(workers, len(parts)))
+    try:
+        yield from pool.map(partial(_fly_seeds, design), parts)
+    finally:
+        pool.shutdown(cancel_futures=True)
