@@ -14,8 +14,8 @@ def metropolis_matrix(neighbours: Array) -> Array:
     return weights + np.diag(1 - weights.sum(axis=1))
 
 
-class LaggedConsensus:
-    """Discrete average consensus, x <- W x, whose result arrives one lag period late.
+class AverageConsensus:
+    """Discrete average consensus, x <- W x, for the coordinator to run once per lag period.
 
     Enough rounds are run for the drones to agree to `tolerance`. They are composed once, by
     squaring W, so that each period costs a single product.
@@ -28,13 +28,10 @@ class LaggedConsensus:
                 break
             rounds = rounds @ rounds
         self._weights = rounds[0].copy()
-        self._pending: Array | None = None
 
-    def update(self, values: Array) -> Array:
-        """Start on values (..., n, k), and return the previous period's average (..., k)."""
-        fresh: Array = self._weights @ values
-        agreed = fresh if self._pending is None else self._pending
-        self._pending = fresh
+    def average(self, values: Array) -> Array:
+        """Return what the drones agree on (..., k), when they start from values (..., n, k)."""
+        agreed: Array = self._weights @ values
         return agreed
 
 
@@ -64,6 +61,11 @@ class TreeConsensus:
     def rounds(self) -> int:
         """How many exchanges the farthest drone's value takes to reach the farthest drone."""
         return 2 * self.depth
+
+    def links(self, slots: Array) -> Array:
+        """Return whom each of `slots` must hear: its parent and children, padded with itself."""
+        children = np.where(self._is_child[slots, :, 0] > 0, self._children[slots], slots[:, None])
+        return np.column_stack([self.parent[slots], children])
 
     def exchange(self, slots: Array, values: Array, heard: Array) -> Array:
         """Return the messages of `slots`, given the latest heard from all (..., n, WIDTH)."""

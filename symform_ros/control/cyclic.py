@@ -83,21 +83,25 @@ class CyclicLaw:
         mean_edge: Array = (norm(offsets) * self.edge_weights).sum(axis=-1)
         return 1 - mean_edge / self.formation.edge
 
-    def contribution(self, own: Array, offsets: Array) -> Array:
-        """Return (..., slots, SHARED_VALUES), whose average over the fleet the law needs."""
+    def contribution(self, own: Array, offsets: Array, room: Array | float = 0.0) -> Array:
+        """Return (..., slots, SHARED_VALUES), whose average over the fleet the law needs.
+
+        `room` is added to a drone's distance error, when avoidance wants the shape to swell.
+        """
         values = np.zeros((*own.shape[:-1], SHARED_VALUES))
         values[..., :3] = own
-        values[..., 3] = self.distance_error(offsets) * self.size_share
+        values[..., 3] = self.distance_error(offsets) * self.size_share + room
         if self._decoupled:
             values[..., 4] = (offsets * self.twist_probe).sum(axis=(-1, -2))
         return values
 
-    def velocity(self, offsets: Array, shared: Array) -> Array:
+    def velocity(self, offsets: Array, shared: Array, room: Array | float = 0.0) -> Array:
         """Return commands (..., slots, 3) in m/s, given the agreed (..., slots or 1, 5) values."""
         gains, count = self.gains, len(self.slots)
         by_drone = offsets.reshape(-1, count, self._stacked.shape[1]).swapaxes(0, 1)
         terms = (by_drone @ self._stacked).swapaxes(0, 1).reshape(*offsets.shape[:-2], -1, 3)
-        error = self.distance_error(offsets) if gains.size_scheme == "local" else shared[..., 3]
+        local = gains.size_scheme == "local"
+        error = self.distance_error(offsets) + room if local else shared[..., 3]
         angle = (gains.size_angle * np.tanh(error) * self.sized)[..., None]
         command: Array = (
             terms[..., AXIAL, :]

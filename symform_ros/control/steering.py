@@ -7,7 +7,8 @@ import numpy as np
 from symform_ros.arrays import Array, Vector, clip_norm, dot, norm
 from symform_ros.control.avoidance import directions, potential_push, tanh_push
 from symform_ros.control.barrier import safe_command
-from symform_ros.control.vehicle import Vehicle
+from symform_ros.control.unjam import Unjammer
+from symform_ros.control.vehicle import PERIOD, Vehicle
 
 NEARBY = 12  # drones considered for avoidance: as many as can touch a sphere
 NEARBY_PERIOD = 0.1  # s between searches for them
@@ -51,13 +52,15 @@ class Steering:
     any other motion of it is the vehicle's own error. Call `observe`, then `command`.
     """
 
-    def __init__(self, limits: Limits, vehicle: Vehicle, rows: Array) -> None:
+    def __init__(self, limits: Limits, vehicle: Vehicle, rows: Array, fleet: int) -> None:
+        self.unjammer = Unjammer(rows % fleet)
         self.limits, self._vehicle, self._rows = limits, vehicle, rows
         self._lag = np.array(vehicle.lag)
         self._delay = np.array(vehicle.delay) + limits.pose_delay
         self._walls = np.concatenate([limits.fence_min, np.negative(limits.fence_max)]) + MARGIN
         self._sent, self._recent, self._correction, self.stop = np.zeros((4, len(rows), 3))
         self._observing = np.zeros(len(rows), dtype=bool)
+        self._dt = PERIOD
         self.gaps = np.zeros((len(rows), 0))  # m left between stopping points, to each of `near`
         self.spacing = np.inf  # the formation's closest spacing, which avoidance must not disturb
 
@@ -71,27 +74,34 @@ class Steering:
             missed = (self._sent - self._correction) * dt - (stop - self.stop)
             learnt = clip_norm(self._correction + bias_gain * missed, MAX_CORRECTION)
             self._correction = learnt * (airborne & self._observing)[:, None]
-        self.stop, self._observing = stop, airborne
+        self.stop, self._observing, self._dt = stop, airborne, dt
 
     def command(
-        self, wish: Array, traffic: Traffic, near: Array, mode: str, floor: Array | bool = True
+        self, wish: Array, traffic: Traffic, near: Array, forming: Array, floor: Array | bool = True
     ) -> Array:
-        """Return velocities (rows, 3). `near` (rows, K) indexes the traffic to keep clear of."""
-        limits = self.limits
-        if mode == "barrier":
-            wish = self._with_barrier(wish, traffic, near, floor)
-        elif mode != "none":
-            direction, distance = self._bearings(self._away(traffic.position, near), near)
-            if mode == "tanh":
-                push = tanh_push(direction, distance, limits.tanh_gain, self.spacing, limits.reach)
-            else:
-                closing = self._away(traffic.velocity, near)
-                push = potential_push(
-                    direction, distance, closing, limits.min_distance, limits.reach
-                )
-            wish = wish + push
-        self._sent = clip_norm(wish + self._correction, limits.max_speed)
+        """Return velocities (rows, 3). `near` (rows, K) indexes the traffic to keep clear of.
+
+        Drones that are `forming` use the scenario's avoidance mode, and the rest the barrier.
+        """
+        if self.limits.mode == "barrier":
+            wish = self._with_barrier(wish, traffic, near, floor, forming)
+        elif forming.all():
+            wish = wish + self._paper_push(traffic, near)
+        else:
+            guarded = self._with_barrier(wish, traffic, near, floor, False)
+            wish = np.where(forming[:, None], wish + self._paper_push(traffic, near), guarded)
+        self._sent = clip_norm(wish + self._correction, self.limits.max_speed)
         return self._sent
+
+    def _paper_push(self, traffic: Traffic, near: Array) -> Array | float:
+        limits = self.limits
+        if limits.mode == "none":
+            return 0.0
+        direction, distance = self._bearings(self._away(traffic.position, near), near)
+        if limits.mode == "tanh":
+            return tanh_push(direction, distance, limits.tanh_gain, self.spacing, limits.reach)
+        closing = self._away(traffic.velocity, near)
+        return potential_push(direction, distance, closing, limits.min_distance, limits.reach)
 
     def _away(self, values: Array, near: Array) -> Array:
         relative: Array = values.take(self._rows, axis=0)[:, None] - values.take(near, axis=0)
@@ -114,7 +124,7 @@ class Steering:
         return flyable
 
     def _with_barrier(
-        self, wish: Array, traffic: Traffic, near: Array, floor: Array | bool
+        self, wish: Array, traffic: Traffic, near: Array, floor: Array | bool, forming: Array | bool
     ) -> Array:
         limits, count = self.limits, near.shape[1]
         their_stop = traffic.position + self._coasting(traffic.velocity)
@@ -142,6 +152,12 @@ class Steering:
             bounds[:, :count] += oncoming * traffic.unruly[near]
 
         wish = self._flyable(wish + self._out_of_downwash(away, distance))
+        denied = bounds[:, :count] - (direction @ wish[..., None])[..., 0]
+        if traffic.unruly is not None:
+            denied[traffic.unruly[near]] = 0  # making room would not move it
+        shake = self.unjammer.shake((denied.max(axis=-1) > 0.05) & forming, self._dt)
+        if shake is not None:
+            wish = self._flyable(wish + shake * np.reshape(forming, (-1, 1)))
         safe = safe_command(wish, normals, bounds)
         return wish if safe is wish else self._flyable(safe)
 

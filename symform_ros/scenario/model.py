@@ -168,7 +168,7 @@ class Fault:
     at: float = key(MISSING, _TIME, "Seconds into the formation phase")
     kind: str = key(MISSING, Choice(FAULT_KINDS), "What fails")
     drone: str | None = key(None, _NAME, "Whom it strikes; not for coordinator_loss")
-    duration: float | None = key(None, _TIME, "How long it lasts, s. By default for ever")
+    duration: float | None = key(None, _TIME, "How long it lasts, s. By default for ever; a pilot lands after 5 s")
 
 
 @dataclass(frozen=True)

@@ -106,14 +106,19 @@ def _prism(name: str, count: int, twisted: bool) -> Shape:
 
 
 def _dome() -> Shape:
-    """A top square with an arm of two squares, sloping 30 and 60 degrees, on each side."""
+    """A top square with an arm of two squares down each side, and four squares between the arms.
+
+    The top and the arms are the paper's tree. The other four brace it.
+    """
     points = list(regular_ring(4, np.pi / 4))
     faces = [(0, 1, 2, 3)]
     for a, b in sides(faces[0]):
         outward = points[a] + points[b]
-        for slope in np.radians([30, 60]):
+        for slope in np.radians([45, 90]):
             step = np.cos(slope) * outward - [0, 0, np.sin(slope)]
             points += [points[a] + step, points[b] + step]
             faces.append((a, b, len(points) - 1, len(points) - 2))
             a, b = len(points) - 2, len(points) - 1
+    for arm, following in sides((4, 8, 12, 16)):
+        faces.append((arm + 1, following, following + 2, arm + 3))
     return make_shape("dome", np.array(points), faces)

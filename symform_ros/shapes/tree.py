@@ -27,8 +27,9 @@ def face_tree(shape: Shape) -> tuple[Face, ...]:
     }
     chance = random.Random(0)
     found: list[dict[Face, int]] = []
-    for _ in range(_ATTEMPTS):
-        depths = _grow(chance.choice(shape.faces), adjacent, chance)
+    for attempt in range(_ATTEMPTS):
+        root = shape.faces[attempt % len(shape.faces)]
+        depths = _grow(root, adjacent, chance, breadth_first=attempt == 0)
         if len(set().union(*depths)) == len(shape.points):
             found.append(depths)
             if len(found) == _CANDIDATES:
@@ -40,11 +41,11 @@ def face_tree(shape: Shape) -> tuple[Face, ...]:
     return next((tree for tree in trees if _starts_with_a_fold(shape, tree)), trees[0])
 
 
-def _grow(root: Face, adjacent: dict[Face, list[Face]], chance: random.Random) -> dict[Face, int]:
+def _grow(root: Face, adjacent: dict[Face, list[Face]], chance: random.Random, breadth_first: bool) -> dict[Face, int]:
     depths, covered = {root: 0}, set(root)
     frontier = [(face, 1) for face in adjacent[root]]
     while frontier:
-        face, depth = frontier.pop(chance.randrange(len(frontier)))
+        face, depth = frontier.pop(0 if breadth_first else chance.randrange(len(frontier)))
         if len(covered.intersection(face)) == 2:
             depths[face] = depth
             covered.update(face)

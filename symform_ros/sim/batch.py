@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from symform_ros.arrays import Array
-from symform_ros.control.consensus import LaggedConsensus, TreeConsensus
+from symform_ros.control.consensus import AverageConsensus, TreeConsensus
 from symform_ros.control.cyclic import CyclicLaw
 from symform_ros.control.proximity import nearest, separation
 from symform_ros.control.steering import NEARBY, NEARBY_PERIOD, Steering, Traffic
@@ -41,18 +41,19 @@ class Batch:
         self._quadcopters = Quadcopters(vehicle or assumed, flat)
         self._quadcopters.wind = np.array(scenario.sim.wind)
         self._biases = np.vstack([random_biases(c, count, scenario.sim.velocity_bias) for c in chances])
-        self._steering = Steering(scenario.limits, assumed, np.arange(len(flat)))
+        self._steering = Steering(scenario.limits, assumed, np.arange(len(flat)), count)
         self._steering.spacing = float(separation(design.formation.points))
         self._traffic = Traffic(flat.copy(), np.zeros(flat.shape))
         self._seen, self._age = flat.copy(), np.zeros((len(flat), 1))
         self._in_transit = deque([flat.copy()] * round(scenario.poses.delay / PERIOD))
-        self._airborne = np.ones(len(flat), dtype=bool)
-        self._consensus: LaggedConsensus | TreeConsensus
+        self._all = np.ones(len(flat), dtype=bool)
+        self._consensus: AverageConsensus | TreeConsensus
         if scenario.control.consensus == "onboard":
             self._consensus = TreeConsensus(self._law.neighbours)
             self._gossip = np.zeros((*starts.shape[:2], TreeConsensus.WIDTH))
         else:
-            self._consensus = LaggedConsensus(self._law.neighbours)
+            self._consensus = AverageConsensus(self._law.neighbours)
+            self._agreed: deque[Array] = deque(maxlen=2)
         self._tick = 0
         self.command = np.zeros(starts.shape)  # the latest, m/s
 
@@ -75,17 +76,20 @@ class Batch:
             self._near = (near + count * np.arange(worlds)[:, None, None]).reshape(worlds * count, -1)
         led = (traffic.position + self._lead * traffic.velocity).reshape(self._shape)
         offsets = law.offsets(led)
+        room = self._steering.unjammer.room
+        room = room if isinstance(room, float) else room.reshape(worlds, count)
         ready: Array | float = 1.0
         if isinstance(self._consensus, TreeConsensus):
-            values = law.contribution(led, offsets)
+            values = law.contribution(led, offsets, room)
             self._gossip = self._consensus.exchange(law.slots, values, self._gossip)
             self._shared, complete = TreeConsensus.result(self._gossip)
             ready = complete[..., None]
         elif self._every(self._scenario.control.lag):
-            self._shared = self._consensus.update(law.contribution(led, offsets))[:, None]
-        wish = (law.velocity(offsets, self._shared) * ready).reshape(-1, 3)
-        self._steering.observe(traffic, PERIOD, law.gains.bias, self._airborne)
-        command = self._steering.command(wish, traffic, self._near, self._scenario.avoidance.mode)
+            self._agreed.append(self._consensus.average(law.contribution(led, offsets, room)))
+            self._shared = self._agreed[0][:, None]  # the previous period's
+        wish = (law.velocity(offsets, self._shared, room) * ready).reshape(-1, 3)
+        self._steering.observe(traffic, PERIOD, law.gains.bias, self._all)
+        command = self._steering.command(wish, traffic, self._near, self._all)
         self._quadcopters.step(command + self._biases)
         self.command = command.reshape(self._shape)
         self._tick += 1

@@ -1,0 +1,242 @@
+"""One drone's side of the PX4 offboard protocol."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from symform_ros.flight import frames, px4
+from symform_ros.flight.checks import Link, drone_problems, fleet_checksum
+from symform_ros.flight.locator import Locator
+from symform_ros.flight.messages import LEASE, Order, Phase, Stage, State
+from symform_ros.scenario.model import Scenario
+
+COMMAND_TIMEOUT = 0.24  # s; PX4 would fly a stale velocity for ever
+STATE_PERIOD = 0.1  # s
+_HEARTBEAT_PERIOD = 0.1  # s; PX4 gives up after 1 s
+_RESEND_PERIOD = 0.25  # s; commands get lost, even on loopback
+_HANDOVER_HEIGHT = 0.4  # m at which PX4's Land mode takes over
+_STALL_TIMEOUT = 5.0  # s of commanded descent without progress
+_DESCENT_TIMEOUT = 60.0  # s without progress, for any reason
+_LAND_TIMEOUT = 3.0  # s after which an unanswered Land is left to PX4's failsafe
+_REST = 3.0  # s without orders, after which a landed drone may fly again
+_STOP = (0.0, 0.0, 0.0)
+_STEERED = (Stage.FLYING, Stage.DESCENDING)
+_ENDING = (Phase.LANDING, Phase.DONE)
+
+
+class Bridge:
+    """Arms, streams velocities, and lands. Feed it with the `on_` methods, then call `step`.
+
+    Offboard is requested only while arming. Once PX4 reports another mode, nothing but a kill
+    is sent to it again in that flight.
+    """
+
+    def __init__(self, scenario: Scenario, index: int) -> None:
+        self._scenario, self._index = scenario, index
+        self._checksum = fleet_checksum(scenario)
+        self.locator, self.link = Locator(scenario, index), Link()
+        self.stage, self._since = Stage.GROUND, 0.0
+        self._order: Order | None = None
+        self._velocity: Sequence[float] = _STOP
+        self._order_heard = self._velocity_heard = self._forwarded = -math.inf
+        self._heartbeat_sent = self._command_sent = self._state_sent = -math.inf
+        self._fit_at = self._progress_at = self._sinking_since = 0.0
+        self._ground = self._lowest = 0.0
+        self._seen_mode = self._lifted = self._leaving = False
+        self._refusal = self._reason = ""
+
+    @property
+    def armed(self) -> bool:
+        """Whether PX4 last said that it was armed."""
+        return self.locator.armed
+
+    def on_px4(self, kind: type, message: Any, now: float) -> None:
+        """Take one of px4.OUTPUTS."""
+        if kind is px4.VehicleLocalPosition:
+            self.locator.on_estimate(message, now)
+        elif kind is px4.VehicleStatus:
+            self.link.status, self.link.status_heard = message, now
+            self.locator.armed = message.arming_state == px4.ARMED
+        elif kind is px4.BatteryStatus:
+            known = message.connected and 0 <= message.remaining <= 1
+            self.link.battery = round(float(message.remaining), 2) if known else None
+        elif kind is px4.VehicleCommandAck and message.result != px4.ACCEPTED:
+            what = {px4.CMD_ARM: "to arm", px4.CMD_SET_MODE: "Offboard"}.get(message.command)
+            if what:
+                self._refusal = f"PX4 refused {what} (result {message.result})"
+
+    def on_order(self, order: Order, now: float) -> None:
+        """Take the coordinator's order."""
+        self._order, self._order_heard = order, now
+
+    def on_velocity(self, velocity: Sequence[float], now: float) -> None:
+        """Take the pilot's ENU command. One that is not finite or is far too fast is dropped."""
+        limit, speed = self._scenario.control.max_speed, math.hypot(*velocity)
+        if speed <= 2 * limit:
+            self._velocity = velocity if speed <= limit else [v * limit / speed for v in velocity]
+            self._velocity_heard = now
+
+    def leave(self) -> None:
+        """Land, and do not take off again: the process has been asked to end."""
+        self._leaving = True
+
+    @property
+    def at_rest(self) -> bool:
+        """Whether the drone no longer needs its bridge."""
+        return self.stage in (Stage.GROUND, Stage.DOWN)
+
+    def step(self, now: float) -> list[Any]:
+        """Advance. Return a new Pose, a State and PX4 inputs, each if due; not the setpoint."""
+        before, out = self.stage, list[Any]()
+        if (pose := self.locator.pose) and self.locator.heard > self._forwarded:
+            self._forwarded = self.locator.heard
+            out.append(pose)
+            if self._scenario.uses_capture:
+                ned = frames.swap_enu_ned(pose.position)
+                out.append(px4.VehicleOdometry(ned, frames.px4_attitude(pose.attitude)))
+        self._advance(now)
+        if self._streaming(now) and now - self._heartbeat_sent >= _HEARTBEAT_PERIOD - 1e-3:
+            self._heartbeat_sent = now
+            out.append(px4.OffboardControlMode())
+        if now - self._command_sent >= _RESEND_PERIOD and (command := self._command(now)):
+            self._command_sent = now
+            out.append(command)
+        if self.stage is not before or now - self._state_sent >= STATE_PERIOD - 1e-3:
+            self._state_sent = now
+            out.append(self.state(now))
+        return out
+
+    def setpoint(self, now: float) -> px4.TrajectorySetpoint | None:
+        """Return the setpoint to send now, if any. Anything stale makes it a stop."""
+        if not self._streaming(now):
+            return None
+        cleared = self._order is not None and self._order.phase is not Phase.ARMING
+        go = self.stage in _STEERED and cleared and not self._trouble(now)
+        self._lifted |= go and self._velocity[2] > 0
+        return px4.TrajectorySetpoint(frames.swap_enu_ned(self._velocity) if go else _STOP)
+
+    def state(self, now: float) -> State:
+        """Return what the bridge tells the others."""
+        locator, status = self.locator, self.link.status
+        if self.stage is Stage.GROUND:
+            problems = tuple(drone_problems(self._scenario, self._index, self.link, locator, now))
+        elif self.stage is Stage.ARMING:
+            problems = (self._refusal or "PX4 has not armed in Offboard",)
+        else:
+            reason = self._reason or (self._trouble(now) if self.stage in _STEERED else "")
+            problems = (reason,) if reason else ()
+        position = locator.pose.position if locator.pose and locator.located(now) else None
+        system_id = status.system_id if status else 0
+        return State(
+            self.stage, self.armed, position, problems, self.link.battery, system_id, self._checksum
+        )
+
+    def _enter(self, stage: Stage, now: float, reason: str = "") -> None:
+        self.stage, self._since, self._reason = stage, now, self._reason or reason
+        self._seen_mode, self._command_sent = False, -math.inf
+        self._fit_at = self._progress_at = self._sinking_since = now
+        self._lowest = math.inf
+
+    def _height(self) -> float:
+        return self.locator.pose.position[2] - self._ground if self.locator.pose else math.inf
+
+    def _trouble(self, now: float) -> str:
+        if not self.link.alive(self.locator, now):
+            return "its PX4 link is silent"
+        if not self.locator.located(now):
+            rejected = self.locator.rejected > self.locator.heard
+            return self.locator.rejection if rejected else "it has no pose"
+        return "its formation node is silent" if now - self._velocity_heard > COMMAND_TIMEOUT else ""
+
+    def _advance(self, now: float) -> None:
+        status, order, stage = self.link.status, self._order, self.stage
+        if status is None or order is None:
+            return
+        ordered = order.phase if now - self._order_heard < LEASE else None
+        mode = status.nav_state
+        if stage is Stage.GROUND:
+            if ordered is Phase.ARMING and not self._leaving and not self.state(now).problems:
+                self._lifted, pose = self.armed, self.locator.pose
+                self._ground = pose.position[2] if pose and not self.armed else 0.0
+                self._reason = self._refusal = ""
+                self._enter(Stage.ARMING, now)
+        elif stage is Stage.ARMING:
+            if self.armed and mode == px4.OFFBOARD:
+                self._enter(Stage.FLYING, now)
+            elif self._seen_mode and mode != px4.OFFBOARD:
+                self._enter(Stage.RELEASED, now, "its mode was changed while arming")
+            elif ordered is not Phase.ARMING or self._leaving:
+                self._enter(Stage.LANDING, now, self._refusal)
+            else:
+                self._seen_mode = mode == px4.OFFBOARD
+        elif stage is Stage.DOWN:
+            if now - self._order_heard > _REST:
+                self._enter(Stage.GROUND, now)
+        elif not self.armed:
+            # An arm command may still be on its way, so wait for a status from after it.
+            if self._lifted or self.link.status_heard > self._since + 2 * _RESEND_PERIOD:
+                expected = stage is not Stage.FLYING or order.phase is Phase.KILL
+                self._enter(Stage.DOWN, now, "" if expected else "PX4 disarmed")
+        elif stage is Stage.LANDING:
+            if mode != px4.LAND and (self._seen_mode or mode != px4.OFFBOARD) and self._lifted:
+                self._release(status, now)
+            self._seen_mode |= mode == px4.LAND
+        elif stage in _STEERED:
+            if mode != px4.OFFBOARD:
+                self._release(status, now)
+            else:
+                self._advance_in_flight(order, now)
+
+    def _release(self, status: px4.VehicleStatus, now: float) -> None:
+        who = "a PX4 failsafe" if status.failsafe else "its pilot"
+        self._enter(Stage.RELEASED, now, f"{who} took over")
+
+    def _advance_in_flight(self, order: Order, now: float) -> None:
+        safety, trouble = self._scenario.safety, self._trouble(now)
+        if not trouble:
+            self._fit_at = now
+        elif now - self._fit_at > safety.pose_timeout:
+            return self._enter(Stage.LANDING, now, trouble)
+        if self.stage is Stage.DESCENDING:
+            if self._descent_is_over(now):
+                self._enter(Stage.LANDING, now)
+            return
+        reason = ""
+        if self.link.battery is not None and self.link.battery <= safety.battery_land:
+            reason = "its battery is low"
+        elif now - self._order_heard > safety.coordinator_timeout:
+            reason = "it lost the coordinator"
+        if reason or self._leaving or order.phase in _ENDING or self._index in order.dropped:
+            self._enter(Stage.DESCENDING if self._lifted else Stage.LANDING, now, reason)
+
+    def _descent_is_over(self, now: float) -> bool:
+        height = self._height()
+        if height < self._lowest - 0.1:
+            self._lowest, self._progress_at = height, now
+        if self._velocity[2] > -0.04:
+            self._sinking_since = now
+        stalled = now - max(self._progress_at, self._sinking_since) > _STALL_TIMEOUT
+        return height < _HANDOVER_HEIGHT or stalled or now - self._progress_at > _DESCENT_TIMEOUT
+
+    def _streaming(self, now: float) -> bool:
+        if self.stage is Stage.LANDING:
+            # Setpoints keep PX4's land detector from firing, so they end once Land is confirmed.
+            return not self._seen_mode and now - self._since < _LAND_TIMEOUT
+        return self.stage is Stage.ARMING or self.stage in _STEERED
+
+    def _command(self, now: float) -> px4.VehicleCommand | None:
+        status, order = self.link.status, self._order
+        if status is None or order is None:
+            return None
+        system = status.system_id
+        if order.phase is Phase.KILL and now - self._order_heard < LEASE:
+            return px4.VehicleCommand(px4.CMD_ARM, system, 0.0, px4.FORCE) if self.armed else None
+        if self.stage is Stage.ARMING:
+            if status.nav_state != px4.OFFBOARD:
+                return px4.VehicleCommand(px4.CMD_SET_MODE, system, 1.0, px4.MODE_OFFBOARD + 0.0, 0.0)
+            return px4.VehicleCommand(px4.CMD_ARM, system, 1.0, 0.0)
+        if self.stage is Stage.LANDING and self.armed and not self._seen_mode:
+            if self._lifted:
+                return px4.VehicleCommand(px4.CMD_LAND, system)
+            return px4.VehicleCommand(px4.CMD_ARM, system, 0.0, 0.0)
+        return None

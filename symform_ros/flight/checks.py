@@ -1,0 +1,136 @@
+"""The checks before take-off. Each failure reads "what: cause. Remedy."."""
+
+import math
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from symform_ros.control.proximity import nearest
+from symform_ros.flight import frames, px4
+from symform_ros.flight.capture import CaptureFeed
+from symform_ros.flight.locator import Locator
+from symform_ros.flight.messages import State
+from symform_ros.scenario.model import Scenario
+
+_MIN_CAPTURE_RATE = 20  # Hz
+_AGREEMENT = 0.3  # m
+_MISPLACED = 0.5  # m
+_MISALIGNED = math.radians(25)
+_RECENT = 2.0  # s for which a refused pose counts against a drone
+_LINK_TIMEOUT = 0.5  # s; the estimate comes at 50 Hz or more
+_STATUS_TIMEOUT = 3.0  # s; the status comes at 2 Hz
+
+
+@dataclass
+class Link:
+    """What has come from one PX4, and what the ROS graph shows of it."""
+
+    status: px4.VehicleStatus | None = None
+    status_heard: float = -math.inf
+    battery: float | None = None
+    publishers: int = 0  # on the status topic that we listen to
+    other_topics: list[str] = field(default_factory=list)  # the same topics, in other versions
+
+    def alive(self, locator: Locator, now: float) -> bool:
+        """Say whether both the status and the estimate are arriving."""
+        estimate_age, status_age = now - locator.estimate_heard, now - self.status_heard
+        return estimate_age < _LINK_TIMEOUT and status_age < _STATUS_TIMEOUT
+
+
+def fleet_checksum(scenario: Scenario) -> int:
+    """Return a number that differs between hosts whose scenarios would not fly together."""
+    shared = scenario.names, scenario.limits, scenario.safety, scenario.control.consensus
+    return zlib.crc32(repr(shared).encode())
+
+
+def drone_problems(
+    scenario: Scenario, index: int, link: Link, locator: Locator, now: float
+) -> Iterator[str]:
+    """Yield what keeps one drone from taking off."""
+    drone = scenario.drones[index]
+    if not link.alive(locator, now):
+        yield _silence(drone.name, link)
+    elif locator.estimate is None:
+        cause = "Check EKF2_EV_CTRL and EKF2_HGT_REF." if scenario.uses_capture else "Wait for it."
+        yield f"estimator: PX4 has no valid position. {cause}"
+    elif not scenario.uses_capture and not locator.located(now):
+        yield "estimator: its position is unsteady or has no global origin. Wait for it."
+    if link.publishers > 1:
+        yield f"namespace: {link.publishers} boards publish as /{drone.name}. Give each its own."
+    if link.status and link.status.arming_state == px4.ARMED and scenario.starts[index][2] == 0:
+        yield "arming: it is already armed. Disarm it."
+    if link.battery is not None and link.battery < scenario.safety.battery_takeoff:
+        yield f"battery: below {scenario.safety.battery_takeoff:.0%}. Change it."
+    if scenario.uses_capture:
+        yield from _capture_problems(scenario, index, locator, now)
+
+
+def fleet_problems(scenario: Scenario, states: Sequence[State | None]) -> list[list[str]]:
+    """Return each drone's own problems, and those that show only across the fleet."""
+    names, limits, checksum = scenario.names, scenario.limits, fleet_checksum(scenario)
+    problems: list[list[str]] = []
+    owners: dict[int, int] = {}
+    for index, state in enumerate(states):
+        if state is None:
+            problems.append(["bridge: silent. Start its nodes, in this ROS domain."])
+            continue
+        problems.append(found := list(state.problems))
+        if state.fleet != checksum:
+            found.append("scenario: its computer has a different one. Copy the file to it.")
+        if state.system_id and (owner := owners.setdefault(state.system_id, index)) != index:
+            found.append(f"system id: the same as {names[owner]}'s. Set MAV_SYS_ID.")
+        if (p := state.position) and (
+            any(np.greater(p, limits.fence_max)) or any(np.less(p, limits.fence_min)[:2])
+        ):
+            found.append("spacing: it stands outside the fence. Move it.")
+    placed = {i: state.position for i, state in enumerate(states) if state and state.position}
+    if len(placed) > 1:
+        order, points = list(placed), np.array(list(placed.values()))
+        for row, other in enumerate(nearest(points, 1)[:, 0]):
+            if (distance := math.dist(points[row], points[other])) < limits.min_distance - 0.02:
+                problems[order[row]].append(
+                    f"spacing: {distance:.1f} m from {names[order[other]]}. Move them apart, "
+                    "and check that each has its own capture body."
+                )
+    return problems
+
+
+def _silence(name: str, link: Link) -> str:
+    remedy = "Build the px4_msgs release that matches the firmware."
+    if link.other_topics:
+        return f"versions: PX4 publishes {link.other_topics[0]}, another version. {remedy}"
+    if link.publishers:
+        return f"versions: PX4's topics exist but deliver nothing, most likely a mismatch. {remedy}"
+    return f"link: nothing from /{name}/fmu/out. Check the agent, namespace and ROS_DOMAIN_ID."
+
+
+def _capture_problems(
+    scenario: Scenario, index: int, locator: Locator, now: float
+) -> Iterator[str]:
+    drone, pose, estimate = scenario.drones[index], locator.pose, locator.estimate
+    # A body hidden for a frame or two is normal, and shows in the rate if it is frequent.
+    passing = "hidden" in locator.rejection and locator.located(now)
+    if now - locator.rejected < _RECENT and not passing:
+        yield f"capture: {locator.rejection}. Check the capture system."
+        return
+    if pose is None or locator.rate(now) < _MIN_CAPTURE_RATE:
+        topic = CaptureFeed(scenario.poses, drone).topic
+        yield f"capture: under {_MIN_CAPTURE_RATE} Hz on {topic}. Check the driver and the body."
+        return
+    start, yaw = scenario.starts[index], frames.yaw_of(pose.attitude)
+    seen = ", ".join(f"{coordinate:.1f}" for coordinate in pose.position)
+    if abs(pose.position[2] - start[2]) > _MISPLACED:
+        yield f"capture: seen at ({seen}), the wrong height. Check poses.up and poses.units."
+    elif scenario.placed and math.dist(pose.position, start) > _MISPLACED:
+        yield f"capture: seen at ({seen}), not at its start. Check for swapped bodies and axes."
+    if math.isfinite(yaw):
+        if frames.angle_between(pose.attitude, frames.level_attitude(yaw)) > _MISALIGNED:
+            yield "capture: its body is not level. Check poses.up, or redefine the body."
+        headings = [] if drone.yaw_deg is None else [math.radians(drone.yaw_deg)]
+        headings += [frames.swap_yaw_heading(estimate.heading)] if estimate else []
+        if any(abs(frames.wrapped(yaw - heading)) > _MISALIGNED for heading in headings):
+            yield "capture: its yaw is not PX4's or yaw_deg. Define the body with the nose along x."
+    if estimate and math.dist((estimate.y, estimate.x, -estimate.z), pose.position) > _AGREEMENT:
+        yield "estimator: PX4 disagrees with the capture. Check EKF2_EV_CTRL, and turn GPS off."

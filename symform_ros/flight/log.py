@@ -1,0 +1,50 @@
+"""A flight, as the outputs need it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from symform_ros.arrays import Array
+from symform_ros.flight.messages import Order, Plan
+
+FRAME_PERIOD = 0.04  # s
+PHASES = ("ground", "takeoff", "formation", "hold", "landing")
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The fleet at one time. A position that is not known is NaN."""
+
+    time: float  # s from the start of the log
+    positions: Array  # (n, 3)
+    commands: Array  # (n, 3)
+    phases: tuple[str, ...]  # each one of PHASES
+    epoch: int  # of the plan last ordered
+
+
+@dataclass
+class FlightLog:
+    """Frames, plans and events, with the scenario as plain data so that any release can read it."""
+
+    title: str
+    scenario: dict[str, Any]
+    truth: bool  # whether the positions are a simulator's, rather than measured
+    frames: list[Frame] = field(default_factory=list)
+    plans: dict[int, Plan] = field(default_factory=dict)
+    events: list[tuple[float, str]] = field(default_factory=list)
+    last_order: Order | None = None
+
+    @property
+    def names(self) -> list[str]:
+        """The drones' names."""
+        return [drone["name"] for drone in self.scenario["drones"]]
+
+    @property
+    def min_distance(self) -> float:
+        """The least distance allowed, m."""
+        return float(self.scenario["avoidance"]["min_distance"])
+
+    def column(self, name: str) -> Array:
+        """Return one field of every frame, stacked."""
+        return np.array([getattr(frame, name) for frame in self.frames])

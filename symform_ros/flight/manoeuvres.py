@@ -1,0 +1,37 @@
+"""The velocities that a drone wishes for when it is not forming."""
+
+import numpy as np
+
+from symform_ros.arrays import Array, Vector, clip_norm, norm
+
+_RETURN_GAIN = 1.0  # 1/s
+_SPEED = 1.0  # m/s
+_TOUCHDOWN_SPEED = 0.5  # m/s
+_OUTWARD_SPEED = 0.3  # m/s
+
+
+def go_to(target: Array, stop: Array) -> Array:
+    """Return velocities (r, 3) that bring stopping points to targets. This takes off and holds."""
+    return clip_norm(_RETURN_GAIN * (target - stop), _SPEED)
+
+
+def descend(position: Array, others: Array, spacing: float, center: Vector) -> Array:
+    """Return velocities (r, 3) that land drones `spacing` from their (r, K, 3) nearest.
+
+    Drones whose footprints overlap slide apart. The upper one also drifts outward, so that it
+    cannot settle into a hole among those that have landed, and waits above until it is clear.
+    """
+    away = position[:, None] - others
+    flat = away[..., :2].copy()
+    flat[..., 0] += 1e-3 * np.sign(away[..., 2])  # parts an exact stack
+    distance = np.maximum(norm(flat), 1e-6)
+    overlap = np.maximum(spacing - distance, 0)
+    in_the_way = (overlap > 0.15) & (away[..., 2] > 0)
+    outward = position[:, :2] - center[:2] + (1e-3, 0)
+    outward *= (_OUTWARD_SPEED * in_the_way.any(axis=1) / np.maximum(norm(outward), 1e-6))[:, None]
+    headroom = np.where(in_the_way, away[..., 2] - spacing, np.inf).min(axis=1)
+    sink = np.clip(0.5 * position[:, 2], _TOUCHDOWN_SPEED, _SPEED)
+    wish = np.empty(position.shape)
+    wish[:, :2] = clip_norm((flat * (overlap / distance)[..., None]).sum(axis=1), _SPEED) + outward
+    wish[:, 2] = -np.clip(headroom, 0, sink)
+    return wish

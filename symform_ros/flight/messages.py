@@ -1,0 +1,137 @@
+"""What the coordinator, the pilots and the bridges tell each other."""
+
+from dataclasses import dataclass
+from enum import Enum
+
+import numpy as np
+
+from symform_ros.arrays import Vector, vector
+from symform_ros.control.cyclic import Gains
+from symform_ros.control.formation import Formation
+from symform_ros.scenario.model import FormationSpec
+
+STALE = 0.3  # s after which a pose is too old to fly on
+LEASE = 1.0  # s for which an order or a report stands
+
+Values = tuple[float, float, float, float, float]  # see CyclicLaw.contribution
+
+
+class Phase(str, Enum):
+    """Where the mission is."""
+
+    GROUND = "ground"
+    ARMING = "arming"
+    TAKEOFF = "takeoff"
+    HOLD = "hold"
+    FORMATION = "formation"
+    LANDING = "landing"
+    KILL = "kill"
+    DONE = "done"
+
+
+class Stage(str, Enum):
+    """Where one drone's bridge is."""
+
+    GROUND = "ground"
+    ARMING = "arming"
+    FLYING = "flying"
+    DESCENDING = "descending"  # steered down, clear of the others
+    LANDING = "landing"  # in PX4's own Land mode
+    RELEASED = "released"  # a safety pilot or a PX4 failsafe has it
+    DOWN = "down"
+
+
+@dataclass(frozen=True)
+class Order:
+    """Coordinator to all. It holds everything that a restarted coordinator needs to go on."""
+
+    phase: Phase
+    spec: FormationSpec
+    epoch: int = 0  # of the plan to fly
+    elapsed: float = 0.0  # s of formation flight
+    steps_done: int = 0
+    dropped: tuple[int, ...] = ()  # drones that have left for good
+    avoid: tuple[int, ...] = ()  # drones in the air that cannot be trusted to give way
+    paused: bool = False  # until the operator resumes
+    failure: str = ""  # why the mission was cut short
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Coordinator to all: the formation, its gains, and the drone in each slot."""
+
+    epoch: int
+    members: tuple[int, ...]
+    gains: Gains
+    name: str
+    center: Vector
+    edge: float
+    points: tuple[Vector, ...]
+    faces: tuple[tuple[int, ...], ...]
+    edges: tuple[tuple[int, int], ...]
+
+    def __post_init__(self) -> None:
+        slots = set(range(len(self.points)))
+        sound = (
+            len(set(self.members)) == len(self.members) == len(slots) >= 3
+            and set().union(*self.faces) == set().union(*self.edges) == slots
+            and all(len({self.points[slot] for slot in face}) == len(face) > 2 for face in self.faces)
+            and min(self.edge, *self.gains.cyclic[:1]) > 0 <= min(self.members)
+        )
+        if not sound:
+            raise ValueError("inconsistent plan")
+
+    @classmethod
+    def of(cls, epoch: int, members: list[int], formation: Formation, gains: Gains) -> "Plan":
+        """Describe a formation."""
+        f = formation
+        points = tuple(vector(point) for point in f.points.round(9))
+        edges = tuple((a, b) for a, b in f.edges.tolist())
+        return cls(epoch, tuple(members), gains, f.name, f.center, f.edge, points, f.faces, edges)
+
+    def formation(self) -> Formation:
+        """Return the formation described."""
+        points, edges = np.array(self.points), np.array(self.edges)
+        return Formation(self.name, points, self.center, self.edge, self.faces, edges)
+
+
+@dataclass(frozen=True)
+class Consensus:
+    """Coordinator to all, once per lag period: the average of the reported values."""
+
+    epoch: int
+    values: Values
+
+
+@dataclass(frozen=True)
+class Report:
+    """Pilot to coordinator."""
+
+    epoch: int  # of the plan that it holds
+    forming: bool
+    values: Values | None = None
+    last_order: Order | None = None  # sent while the coordinator is silent
+
+
+@dataclass(frozen=True)
+class State:
+    """Bridge to its pilot and the coordinator."""
+
+    stage: Stage
+    armed: bool = False
+    position: Vector | None = None  # None without a fresh pose
+    problems: tuple[str, ...] = ()  # on the ground, failed checks; in the air, what is wrong
+    battery: float | None = None
+    system_id: int = 0
+    fleet: int = 0  # checksum of the settings that all hosts must share
+
+
+def flight_phase(stage: Stage, mission: Phase, forming: bool) -> str:
+    """Return one drone's phase as the outputs name it."""
+    if stage in (Stage.DESCENDING, Stage.LANDING):
+        return "landing"
+    if stage in (Stage.GROUND, Stage.ARMING, Stage.DOWN) or mission is Phase.ARMING:
+        return "ground"
+    if stage is Stage.FLYING and mission is Phase.TAKEOFF:
+        return "takeoff"
+    return "formation" if forming and stage is Stage.FLYING else "hold"

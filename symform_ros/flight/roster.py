@@ -1,0 +1,98 @@
+"""What the coordinator knows of each drone."""
+
+import math
+
+from symform_ros.arrays import Vector
+from symform_ros.flight.messages import LEASE, Order, Report, Stage, State
+from symform_ros.scenario.model import Scenario
+
+_SLOWEST_DESCENT = 0.4  # m/s that an unseen drone is sure to come down at
+_SETTLE = 8.0  # s more, for it to begin and to disarm
+_PILOT_WAIT = 10.0  # s for which the fleet waits for a safety pilot to land
+_SILENCE_GRACE = 10.0  # s for which it waits for a drone that it cannot hear
+
+
+class Roster:
+    """The latest state and report of every drone, and who has left the fleet."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        count = len(scenario.drones)
+        self._scenario = scenario
+        self._states: list[State | None] = [None] * count
+        self._reports: list[Report | None] = [None] * count
+        self._state_heard, self._report_heard = [-math.inf] * count, [-math.inf] * count
+        self._fit_at = [-math.inf] * count
+        self.positions: list[Vector] = scenario.starts  # the last known
+        self.members = list(range(count))
+        self.dropped: dict[int, float] = {}  # and the time by which each must be down
+
+    def on_state(self, drone: int, state: State, now: float) -> None:
+        """Take a bridge's state."""
+        self._states[drone], self._state_heard[drone] = state, now
+        self.positions[drone] = state.position or self.positions[drone]
+
+    def on_report(self, drone: int, report: Report, now: float) -> None:
+        """Take a pilot's report."""
+        self._reports[drone], self._report_heard[drone] = report, now
+
+    def state(self, drone: int, now: float) -> State | None:
+        """Return a drone's state, if it is fresh."""
+        return self._states[drone] if now - self._state_heard[drone] < LEASE else None
+
+    def report(self, drone: int, now: float) -> Report | None:
+        """Return a drone's report, if it is fresh."""
+        return self._reports[drone] if now - self._report_heard[drone] < 1.5 * LEASE else None
+
+    def states(self, now: float) -> list[State | None]:
+        """Return every drone's fresh state, or None."""
+        return [self.state(drone, now) for drone in range(len(self._states))]
+
+    def newest_order(self, now: float) -> Order | None:
+        """Return the newest order that a drone in the air remembers."""
+        orders = [
+            report.last_order
+            for drone, state in enumerate(self.states(now))
+            if state and state.armed and state.stage is not Stage.GROUND
+            if (report := self.report(drone, now)) and report.last_order
+        ]
+        return max(orders, key=lambda order: (order.epoch, order.elapsed), default=None)
+
+    def newest_epoch(self) -> int:
+        """Return the highest plan number that any drone has held."""
+        return max((report.epoch for report in self._reports if report), default=0)
+
+    def trust_all(self, now: float) -> None:
+        """Start every drone's grace period afresh."""
+        self._fit_at = [now] * len(self._fit_at)
+
+    def assess(self, drone: int, now: float) -> tuple[str, bool]:
+        """Return what is wrong with a drone in flight, if anything, and whether it is for good."""
+        state, safety = self.state(drone, now), self._scenario.safety
+        if state and state.stage is not Stage.FLYING:
+            return (state.problems or ("it has stopped flying",))[0], True
+        if state and not state.problems and self.report(drone, now):
+            self._fit_at[drone] = now
+            return "", False
+        grace = max(safety.pose_timeout + 1, min(safety.coordinator_timeout, _SILENCE_GRACE))
+        trouble = state.problems[0] if state and state.problems else "it is silent"
+        return trouble, now - self._fit_at[drone] > grace
+
+    def drop(self, drone: int, now: float) -> None:
+        """Take a drone out of the fleet."""
+        state = self.state(drone, now)
+        wait = _SETTLE + max(self.positions[drone][2], 0) / _SLOWEST_DESCENT
+        piloted = state and state.stage is Stage.RELEASED and state.position
+        self.dropped[drone] = now + (_PILOT_WAIT if piloted else wait)
+        self.members.remove(drone)
+
+    def coming_down(self, drone: int, now: float) -> bool:
+        """Say whether a dropped drone is still worth waiting for."""
+        state = self.state(drone, now)
+        low = state and (not state.armed or (state.position and state.position[2] < 0.3))
+        return now < self.dropped[drone] and not low
+
+    def airborne(self, drone: int, now: float) -> bool:
+        """Say whether a dropped drone is seen in the air, or may still be there."""
+        state = self.state(drone, now)
+        seen = state and state.armed and state.position and state.position[2] >= 0.3
+        return bool(seen) or self.coming_down(drone, now)

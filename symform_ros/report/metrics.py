@@ -1,0 +1,77 @@
+"""Judging a flight from its log."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from symform_ros.arrays import Array, norm
+from symform_ros.control.proximity import separation
+from symform_ros.flight.log import FlightLog
+from symform_ros.flight.messages import Phase
+from symform_ros.flight.outcome import Outcome
+
+_CHUNK = 100_000  # drone-frames measured at a time, to bound memory
+
+
+@dataclass(frozen=True)
+class Series:
+    """A flight's measures, one value per frame. They are NaN where they cannot be known."""
+
+    time: Array
+    separation: Array
+    edge: Array
+    center: Array
+    shape: Array
+    inverted: Array
+    formed: Array
+    forming: Array  # whether any drone was flying the law
+
+
+def measure(log: FlightLog) -> Series:
+    """Measure each frame against the plan in force, and the earliest frames against the first."""
+    count, positions = len(log.frames), log.column("positions").reshape(-1, len(log.names), 3)
+    closest, edge, center, shape = np.full((4, count), np.nan)
+    inverted, formed = np.zeros((2, count), dtype=bool)
+    epochs = np.maximum(log.column("epoch"), min(log.plans, default=0))
+    formations = {epoch: plan.formation() for epoch, plan in log.plans.items()}
+    size = max(1, _CHUNK // len(log.names))
+    for rows in (np.arange(start, min(start + size, count)) for start in range(0, count, size)):
+        # Unknown positions are moved far from everything, and from each other.
+        nowhere = 1e7 * np.arange(1, len(log.names) + 1)[:, None]
+        found = separation(np.where(np.isnan(positions[rows]), nowhere, positions[rows]))
+        closest[rows] = np.where(found < 1e6, found, np.nan)
+        for epoch in formations.keys() & set(epochs[rows].tolist()):
+            part, formation = rows[epochs[rows] == epoch], formations[epoch]
+            errors = formation.errors(positions[part][:, log.plans[epoch].members])
+            edge[part], center[part], shape[part] = errors.edge, errors.center, errors.shape
+            inverted[part] = errors.inverted
+            formed[part] = errors.formed(formation.edge, log.scenario["formation"]["tolerance"])
+    forming = np.array(["formation" in frame.phases for frame in log.frames], dtype=bool)
+    return Series(log.column("time"), closest, edge, center, shape, inverted, formed, forming)
+
+
+def judge(log: FlightLog, series: Series) -> Outcome:
+    """Return the flight's entry in summary.json."""
+    order, seen = log.last_order, np.isfinite(series.separation)
+    ended = order is not None and order.phase in (Phase.LANDING, Phase.KILL, Phase.DONE)
+    forming = np.flatnonzero(series.forming)
+    formed, time_to_form, edge, center, inverted = False, None, None, None, False
+    if len(forming):
+        first, last = forming[0], forming[-1]
+        formed, inverted = bool(series.formed[last]), bool(series.inverted[last])
+        edge, center = (float(v) if np.isfinite(v) else None for v in (series.edge[last], series.center[last]))
+        if formed:
+            misses = np.flatnonzero(~series.formed[first:last] & np.isfinite(series.edge[first:last]))
+            since = first + (misses[-1] + 1 if len(misses) else 0)
+            time_to_form = float(series.time[since] - series.time[first])
+    return Outcome(
+        formed=formed,
+        time_to_form=time_to_form,
+        min_separation=float(series.separation[seen].min()) if seen.any() else None,
+        edge_error=edge,
+        center_error=center,
+        inverted=inverted,
+        max_command=max((float(norm(frame.commands).max()) for frame in log.frames), default=0.0),
+        landed=not log.frames or set(log.frames[-1].phases) == {"ground"},
+        failure=order.failure if order and ended else "the coordinator did not finish the mission",
+    )

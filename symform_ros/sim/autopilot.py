@@ -1,0 +1,160 @@
+"""A stand-in for PX4's commander, as unforgiving as the real one."""
+
+import math
+from typing import Any
+
+from symform_ros.arrays import Vector
+from symform_ros.flight import frames, px4
+from symform_ros.sim.estimator import Estimator
+
+_OFFBOARD_LOSS = 1.0  # s
+_SPOOL_UP = 1.0  # s from arming
+_TAKEOFF_RAMP = (0.9, 1.9, 3.0)  # s from its start: no longer "landed", moving, at full thrust
+_IDLE_DISARM = 11.0  # s armed without taking off
+_LAND_DETECTION = 3.5  # s on the ground with a commanded descent
+_LANDED_DISARM = 2.0  # s
+_DESCENT_THRESHOLD = 0.275  # m/s
+_LAND_SPEED, _CRAWL_SPEED = 0.7, 0.3  # m/s
+_POSITION_GAINS = (0.95, 0.95, 1.0)  # 1/s
+_AUTO_MODES = {3: px4.HOLD, 5: px4.RETURN, 6: px4.LAND}
+_STILL = (0.0, 0.0, 0.0)
+_ON_THE_GROUND = (0.0, 0.0, -0.1)
+
+
+class Autopilot:
+    """Modes, arming, take-off, failsafe and land detection. It yields an ENU velocity to fly."""
+
+    def __init__(self, system_id: int, estimator: Estimator, hovering: bool = False) -> None:
+        self.system_id, self.estimator = system_id, estimator
+        self.armed, self.landed = hovering, not hovering
+        self.intention = px4.HOLD  # the mode last asked for
+        self.healthy = True  # whether its own arming checks pass
+        self.battery = 1.0
+        self._before_land = px4.HOLD
+        self._setpoint: Any = px4.TrajectorySetpoint(px4.UNUSED)
+        self._heartbeat = self._setpoint_heard = self._status_sent = self._slow_sent = -math.inf
+        self._armed_at = self._ramp_start = -math.inf if hovering else math.inf
+        self._contact_since = math.inf
+        self._status: px4.VehicleStatus | None = None
+        self._acks: list[Any] = []
+
+    def receive(self, kind: type, message: Any, now: float) -> None:
+        """Take one of px4.INPUTS."""
+        if kind is px4.TrajectorySetpoint:
+            self._setpoint, self._setpoint_heard = message, now
+        elif kind is px4.OffboardControlMode:
+            stamp = min(message.timestamp * 1e-6 or now, now)
+            self._heartbeat = stamp if message.velocity else -math.inf
+        elif kind is px4.VehicleOdometry:
+            self.estimator.on_vision(message, now)
+        elif message.target_system in (0, self.system_id) and message.target_component in (0, 1):
+            if (result := self._obey(message, now)) is not None:
+                self._acks.append(px4.VehicleCommandAck(message.command, result))
+
+    def fly(self, height: float, now: float) -> Vector:
+        """Return the velocity that the controllers are given, at a true height."""
+        if not self.armed:
+            return _ON_THE_GROUND
+        asked = self._asked_velocity()
+        if self._in_failsafe(now) or self.intention in (px4.LAND, px4.RETURN):
+            velocity = 0.0, 0.0, -(_LAND_SPEED if height > 0.3 else _CRAWL_SPEED)
+        else:
+            velocity = asked if self.intention == px4.OFFBOARD else _STILL
+        if self._ramp_start == math.inf:
+            wanted = velocity[2] > 0 and now - self._setpoint_heard < 1
+            if wanted and now - self._armed_at >= _SPOOL_UP:
+                self._ramp_start = now
+            elif now - self._armed_at > _IDLE_DISARM or self.intention == px4.LAND:
+                self._disarm()
+            return _ON_THE_GROUND
+        # The land detector reads the setpoint topic too, whatever the mode.
+        streaming = now - self._setpoint_heard < 0.1
+        sinking = (asked if streaming else velocity)[2] < -_DESCENT_THRESHOLD
+        self._contact_since = min(self._contact_since, now) if sinking and height <= 0 else math.inf
+        contact, ramp = now - self._contact_since, now - self._ramp_start
+        self.landed = contact > _LAND_DETECTION or ramp < _TAKEOFF_RAMP[0]
+        if contact > _LAND_DETECTION + _LANDED_DISARM:
+            self._disarm()
+        if ramp < _TAKEOFF_RAMP[2]:
+            share = (ramp - _TAKEOFF_RAMP[1]) / (_TAKEOFF_RAMP[2] - _TAKEOFF_RAMP[1])
+            return (0.0, 0.0, min(velocity[2], 0.3 + 0.5 * share)) if share > 0 else _ON_THE_GROUND
+        return velocity
+
+    def publish(self, now: float) -> list[Any]:
+        """Return the acknowledgements and the slow px4.OUTPUTS that are due."""
+        out, self._acks = self._acks, []
+        if now - self._status_sent >= 0.2:
+            failsafe = self._in_failsafe(now)
+            status = px4.VehicleStatus(
+                px4.ARMED if self.armed else px4.DISARMED,
+                px4.POSITION if failsafe else self.intention,  # though it descends
+                self.intention, failsafe, self.system_id, self._may_arm(now),
+            )  # fmt: skip
+            if status != self._status or now - self._status_sent >= 0.5:
+                self._status, self._status_sent = status, now
+                out.append(status)
+        if now - self._slow_sent >= 1:
+            self._slow_sent = now
+            out += [px4.VehicleLandDetected(self.landed), px4.BatteryStatus(True, self.battery)]
+        return out
+
+    def _offboard_available(self, now: float) -> bool:
+        return now - self._heartbeat < _OFFBOARD_LOSS and self.estimator.valid(now)
+
+    def _in_failsafe(self, now: float) -> bool:
+        return self.armed and self.intention == px4.OFFBOARD and not self._offboard_available(now)
+
+    def _may_arm(self, now: float) -> bool:
+        if self.intention == px4.OFFBOARD:
+            return self.healthy and self._offboard_available(now)
+        holding = self.intention == px4.HOLD and self.estimator.has_gps
+        return self.healthy and holding and self.estimator.valid(now)
+
+    def _asked_velocity(self) -> Vector:
+        """A position that is not NaN is obeyed, even with only the velocity flag set."""
+        setpoint = self._setpoint
+        velocity = [v if math.isfinite(v) else 0.0 for v in setpoint.velocity]
+        for axis, wanted in enumerate(setpoint.position):
+            if math.isfinite(wanted):
+                velocity[axis] += _POSITION_GAINS[axis] * (wanted - self.estimator.position[axis])
+        return frames.swap_enu_ned(velocity)
+
+    def _disarm(self) -> None:
+        self.armed, self.landed = False, True
+        self._ramp_start = self._contact_since = math.inf
+        if self.intention == px4.LAND:
+            self.intention = self._before_land
+
+    def _obey(self, command: Any, now: float) -> int | None:
+        if command.command == px4.CMD_ARM:
+            if command.param1 not in (0, 1):
+                return None
+            accepted = self._arm(command, now)
+        elif command.command == px4.CMD_LAND:
+            accepted = self._switch(px4.LAND, now)
+        elif command.command == px4.CMD_SET_MODE and command.param2 == px4.MODE_OFFBOARD:
+            accepted = self._switch(px4.OFFBOARD, now)
+        elif command.command == px4.CMD_SET_MODE and command.param2 == px4.MODE_AUTO:
+            accepted = command.param3 in _AUTO_MODES and self._switch(_AUTO_MODES[command.param3], now)
+        else:
+            return px4.UNSUPPORTED
+        return px4.ACCEPTED if accepted else px4.TEMPORARILY_REJECTED
+
+    def _arm(self, command: Any, now: float) -> bool:
+        forced = command.param2 == px4.FORCE
+        if command.param1 == 0 and (self.landed or forced):
+            self._disarm()
+        elif command.param1 == 1 and not self.armed:
+            if self._may_arm(now) or (forced and not command.from_external):
+                self.armed, self._armed_at = True, now
+        return bool(self.armed == (command.param1 == 1))
+
+    def _switch(self, mode: int, now: float) -> bool:
+        if self.armed and mode == px4.OFFBOARD and not self._offboard_available(now):
+            return False
+        if self.armed and mode in (px4.HOLD, px4.RETURN) and not self.estimator.has_gps:
+            return False
+        if mode == px4.LAND and self.intention != px4.LAND:
+            self._before_land = self.intention
+        self.intention = mode
+        return True

@@ -1,0 +1,67 @@
+"""The stand-in's position estimator."""
+
+import math
+from typing import Any
+
+from symform_ros.arrays import Vector
+from symform_ros.flight import frames, px4
+
+WORLD_ORIGIN = (47.397971, 8.546164)  # latitude and longitude of PX4's default worlds
+_BOOT = 1.0  # s until GPS gives a position
+_VISION_GAP = 0.2  # s: fusion begins only on samples closer than this
+_VISION_START = 0.3  # s of such samples before the position is valid
+_COAST = 6.0  # s for which the position stays "valid" after vision stops
+_VISION_AGE = 0.4  # s: an older sample is ignored
+
+
+class Estimator:
+    """Reports positions about its own origin with GPS, or in the frame of the vision it is sent."""
+
+    def __init__(self, origin: Vector, vision: bool, world_origin: tuple[float, float]) -> None:
+        self.has_gps, self._world_origin = not vision, world_origin
+        self.origin = origin  # ENU, in the world
+        self._resets = 3  # real counters are not zero by the time of flight
+        self._vision_heard = self._fused = -math.inf
+        self._vision_since = math.inf
+        self._vision_error: Vector = (0.0, 0.0, 0.0)
+        self.position: Vector = (0.0, 0.0, 0.0)  # NED
+        self._truth: Vector = origin
+
+    def valid(self, now: float) -> bool:
+        """Say whether there is a position."""
+        return now >= _BOOT if self.has_gps else now - self._fused < _COAST
+
+    def reset(self, shift: Vector) -> None:
+        """Move the estimate by an ENU shift, and count a reset."""
+        x, y, z = self.origin
+        self.origin, self._resets = (x - shift[0], y - shift[1], z - shift[2]), self._resets + 1
+
+    def on_vision(self, odometry: Any, now: float) -> None:
+        """Take visual odometry. Like PX4, ignore a flawed sample without a word."""
+        size, stamp = math.hypot(*odometry.q), odometry.timestamp_sample * 1e-6
+        if (
+            self.has_gps
+            or odometry.pose_frame not in (px4.FRAME_NED, px4.FRAME_FRD)
+            or abs(size - 1) > 1e-5
+            or not math.isfinite(sum(odometry.position))
+            or (stamp and now - stamp > _VISION_AGE)
+        ):
+            return
+        if now - self._vision_heard > _VISION_GAP:
+            self._vision_since = now
+        self._vision_heard = now
+        if now - self._vision_since >= _VISION_START:
+            if not self.valid(now):  # take on the vision's frame
+                x, y, z = frames.swap_enu_ned(odometry.position)
+                self.origin = self._truth[0] - x, self._truth[1] - y, self._truth[2] - z
+            self._fused = now
+
+    def report(self, position: Vector, velocity: Vector, now: float) -> px4.VehicleLocalPosition:
+        """Return the local position for a measured ENU position and velocity."""
+        self._truth, origin, valid = position, self.origin, self.valid(now)
+        self.position = position[1] - origin[1], position[0] - origin[0], origin[2] - position[2]
+        return px4.VehicleLocalPosition(
+            int(now * 1e6), *self.position, velocity[1], velocity[0], -velocity[2], math.pi / 2,
+            valid, valid, self._resets % 256, self._resets % 256, self.has_gps,
+            *frames.geodetic(self._world_origin, origin[0], origin[1]),
+        )  # fmt: skip

@@ -1,0 +1,121 @@
+"""The whole mission without ROS: the nodes' state machines, wired straight to the world."""
+
+import json
+from collections.abc import Callable
+
+import numpy as np
+
+from symform_ros.control.vehicle import PERIOD
+from symform_ros.errors import InputError
+from symform_ros.flight.bridge import Bridge
+from symform_ros.flight.capture import Pose
+from symform_ros.flight.log import FRAME_PERIOD, FlightLog, Frame
+from symform_ros.flight.messages import Consensus, Order, Phase, Plan, State, flight_phase
+from symform_ros.flight.mission import Mission
+from symform_ros.flight.pilots import Pilots
+from symform_ros.scenario.design import Design
+from symform_ros.scenario.load import dump_scenario
+from symform_ros.sim.world import World
+
+MAX_LOGGED_DRONE_SECONDS = 100_000
+
+
+class Rehearsal:
+    """One flight. `run` flies it to its end; `step` lets a caller interfere on the way."""
+
+    def __init__(self, design: Design) -> None:
+        self._design, scenario = design, design.scenario
+        count = len(scenario.drones)
+        if count * design.duration > MAX_LOGGED_DRONE_SECONDS:
+            raise InputError(
+                f"sim.duration: a logged run is limited to {MAX_LOGGED_DRONE_SECONDS:,} "
+                f"drone-seconds, so {MAX_LOGGED_DRONE_SECONDS // count} s for {count} drones. "
+                "Shorten it, or use --trials 1, which keeps no log."
+            )
+        self.world = World(scenario)
+        self.bridges = [Bridge(scenario, index) for index in range(count)]
+        self.pilots = Pilots(scenario, list(range(count)))
+        self.mission: Mission | None = Mission(design, 0.0)
+        self.log = FlightLog(scenario.path.stem, json.loads(dump_scenario(scenario)), truth=True)
+        self._order = self.mission.order
+        self._ticks = 0
+
+    @property
+    def finished(self) -> bool:
+        """Whether the mission is over, or the drones have come down without their coordinator."""
+        if self.mission is None or self.mission.order.phase is Phase.GROUND and self._order.epoch:
+            return not any(autopilot.armed for autopilot in self.world.autopilots) and all(
+                bridge.at_rest for bridge in self.bridges
+            )
+        return self._order.phase is Phase.DONE
+
+    def run(self, progress: Callable[[FlightLog], None] = lambda log: None) -> FlightLog:
+        """Fly to the end, calling `progress` once per simulated second."""
+        while not self.finished:
+            self.step()
+            if self._ticks % round(1 / PERIOD) == 0:
+                progress(self.log)
+        return self.log
+
+    def step(self) -> None:
+        """Advance by one PERIOD."""
+        world, bridges = self.world, self.bridges
+        sent, now = world.step(), world.now
+        for drone, message in sent:
+            if isinstance(message, Pose):
+                bridges[drone].locator.on_capture([message], now)
+            else:
+                bridges[drone].on_px4(type(message), message, now)
+        self._run_bridges(now)
+        self._run_mission(now)
+        commands = self.pilots.step(now)
+        for drone, report in enumerate(self.pilots.reports(now)):
+            if self.mission:
+                self.mission.roster.on_report(drone, report, now)
+        for drone, (bridge, command) in enumerate(zip(bridges, commands.tolist(), strict=True)):
+            bridge.on_velocity(command, now)
+            if setpoint := bridge.setpoint(now):
+                world.receive(drone, type(setpoint), setpoint)
+        if self._ticks % round(FRAME_PERIOD / PERIOD) == 0:
+            named = zip(bridges, self.pilots.forming.tolist(), strict=True)
+            phases = tuple(flight_phase(b.stage, self._order.phase, f) for b, f in named)
+            self.log.frames.append(Frame(now, world.positions.copy(), commands, phases, self._order.epoch))
+        self._ticks += 1
+
+    def _run_bridges(self, now: float) -> None:
+        drones, poses = [], []
+        for drone, bridge in enumerate(self.bridges):
+            for message in bridge.step(now):
+                if isinstance(message, Pose):
+                    drones.append(drone)
+                    poses.append((*message.position, message.stamp))
+                elif isinstance(message, State):
+                    self.pilots.on_stage(drone, message.stage)
+                    if self.mission:
+                        self.mission.roster.on_state(drone, message, now)
+                else:
+                    self.world.receive(drone, type(message), message)
+        if drones:
+            table = np.array(poses)
+            self.pilots.tracks.update(np.array(drones), table[:, :3], table[:, 3], now)
+
+    def _run_mission(self, now: float) -> None:
+        if self.world.faults.coordinator_is_down(now):
+            self.mission = None
+            return
+        self.mission = self.mission or Mission(self._design, now, autostart=False)
+        for message in self.mission.step(now):
+            if isinstance(message, Order):
+                self._order = self.log.last_order = message
+                self.pilots.on_order(message, now)
+                for bridge in self.bridges:
+                    bridge.on_order(message, now)
+                if message.phase is Phase.FORMATION:
+                    self.world.faults.start(now)
+            elif isinstance(message, Plan):
+                self.log.plans[message.epoch] = message
+                self.pilots.on_plan(message)
+            elif isinstance(message, Consensus):
+                self.pilots.on_consensus(message, now)
+            else:
+                self.log.events.append((now, message))
