@@ -1,6 +1,6 @@
 """Seeded runs with 100 ms of pose delay: does anyone come too close, and does anyone get stuck?
 
-    python benchmarks/separation.py [RUNS=10000] [MODE=barrier]
+python benchmarks/separation.py [RUNS=10000] [MODE=barrier]
 """
 
 import sys
@@ -53,7 +53,9 @@ def fly(job):
         errors = design.formation.errors(batch.positions)
         settled = np.maximum(errors.edge, errors.worst_drone / design.formation.edge) <= 0.025
         formed = np.array([outcome.formed for outcome in step])
-        if batch.time >= limit or ((formed | (settled & errors.inverted)).all() and norm(batch.command).max() < 0.05):
+        if batch.time >= limit or (
+            (formed | (settled & errors.inverted)).all() and norm(batch.command).max() < 0.05
+        ):
             return shape, kind, runs, least, formed, settled & errors.inverted, batch.time
 
 
@@ -65,15 +67,27 @@ def main(runs=10_000, mode="barrier"):
     results = []
     for result in common.in_parallel(fly, jobs):
         shape, kind, n, least, formed, inverted, time = result
-        print(shape, kind, n, f"{least.min():.3f} m", formed.sum(), inverted.sum(), f"{time:.0f} s", file=sys.stderr)
+        print(
+            shape,
+            kind,
+            n,
+            f"{least.min():.3f} m",
+            formed.sum(),
+            inverted.sum(),
+            f"{time:.0f} s",
+            file=sys.stderr,
+        )
         results.append(result)
     common.print_row("Starts", "Runs", "Too close", "Closest, m", "Formed", "Inverted", "Stuck")
     for kind in counts:
         least, formed, inverted = (
-            np.concatenate([result[i] for result in results if result[1] == kind]) for i in (3, 4, 5)
+            np.concatenate([result[i] for result in results if result[1] == kind])
+            for i in (3, 4, 5)
         )
         too_close, stuck = (least < MIN_DISTANCE).sum(), (~formed & ~inverted).sum()
-        common.print_row(kind, len(least), too_close, least.min(), formed.sum(), inverted.sum(), stuck)
+        common.print_row(
+            kind, len(least), too_close, least.min(), formed.sum(), inverted.sum(), stuck
+        )
 
 
 if __name__ == "__main__":

@@ -31,7 +31,9 @@ def safe_command(wish: Array, normals: Array, bounds: Array) -> Array:
     aside = normal @ _TURN_RIGHT + normal[:, 2:] ** 2 * (normal @ _TURN_OVER)
     hold_up = np.clip(-dot(normal, wish[blocked]), 0, shortfall[worst])
     command = wish.copy()
-    command[blocked] = project(wish[blocked] + _SIDESTEP * hold_up[:, None] * aside, normals, bounds)
+    command[blocked] = project(
+        wish[blocked] + _SIDESTEP * hold_up[:, None] * aside, normals, bounds
+    )
     return command
 
 

@@ -12,7 +12,9 @@ from symform_ros.control.cyclic import AXIAL, FORWARD, GROW, PLANAR, CyclicLaw, 
 from symform_ros.control.formation import Formation
 
 
-def polygon_eigenvalues(count: int, gains: tuple[float, ...], size_angle: Array | float = 0.0) -> Array:
+def polygon_eigenvalues(
+    count: int, gains: tuple[float, ...], size_angle: Array | float = 0.0
+) -> Array:
     """Return a polygon's eigenvalues (..., modes), without its five free modes.
 
     They are sum_m 2 k_m (cos(c a_m) - cos(c a_m + 2 pi m j / n)) for harmonics j, with
@@ -43,7 +45,9 @@ class Modes:
             # its eigenvalues, and the free modes are the first face's alone.
             leads = np.repeat(law.sized, 3)
             keep = leads[:, None] == leads
-            self._axial, self._planar = (m.multiply(keep).tocsr() for m in (self._axial, self._planar))
+            self._axial, self._planar = (
+                m.multiply(keep).tocsr() for m in (self._axial, self._planar)
+            )
             self._grow = self._grow.multiply(np.outer(leads, leads)).tocsr()
             values, vectors = eigh(self._matrix(0.0).toarray())
             self._free = vectors[:, np.argsort(np.abs(values))[:5]].T

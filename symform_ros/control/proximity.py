@@ -12,8 +12,9 @@ def nearest(points: Array, count: int, rows: Array | None = None) -> Array:
     total = points.shape[-2]
     rows = np.arange(total) if rows is None else rows
     if len(rows) > _DENSE_LIMIT:
-        return np.array([_by_tree(world, count, rows) for world in points.reshape(-1, total, 3)])\
-            .reshape(*points.shape[:-2], len(rows), count)
+        return np.array(
+            [_by_tree(world, count, rows) for world in points.reshape(-1, total, 3)]
+        ).reshape(*points.shape[:-2], len(rows), count)
     squared = sum(
         (axis[..., rows, None] - axis[..., None, :]) ** 2 for axis in np.moveaxis(points, -1, 0)
     )

@@ -6,7 +6,7 @@ from symform_ros.arrays import Array
 
 SMOOTHING = 0.04  # s, the velocity filter's time constant
 _UNSEEN = 1e6  # m: where a drone is kept until its first pose
-_RESTART = 1.0  # s without a pose, after which the sender's clock may have begun again
+_RESTART = 2.0  # s without a pose, after which the sender's clock may have begun again
 
 
 class Tracks:

@@ -26,8 +26,14 @@ _TRIED = np.geomspace(0.05, 40, 60)  # 1/s, the loop gains whose settling is tab
 def tune(formation: Formation, plant: Plant, size_scheme: str = "consensus") -> Gains:
     """Choose the look-ahead, the gains and the lead. The result has GAIN_MARGIN in every loop."""
     vehicle = plant.vehicle
-    lead = 0.0 if vehicle.ideal else round(0.6 * (vehicle.delay[0] + vehicle.lag[0] + plant.pose_delay), 2)
-    base = Gains((1.0,), size_scheme=size_scheme, lead=lead, bias=0.0 if vehicle.ideal else _BIAS_GAIN)
+    lead = (
+        0.0
+        if vehicle.ideal
+        else round(0.6 * (vehicle.delay[0] + vehicle.lag[0] + plant.pose_delay), 2)
+    )
+    base = Gains(
+        (1.0,), size_scheme=size_scheme, lead=lead, bias=0.0 if vehicle.ideal else _BIAS_GAIN
+    )
     delayed = _best_gain(plant, base, plant.consensus_delay)
     options = []
     for pattern in _patterns(formation):

@@ -56,9 +56,7 @@ class Vehicle:
         if self.ideal:
             return np.array([old / rate] * 2)
         omega = self.attitude_frequency
-        tilt = omega**2 / (
-            rate**2 + old * (2 * self.attitude_damping * omega * rate + omega**2)
-        )
+        tilt = omega**2 / (rate**2 + old * (2 * self.attitude_damping * omega * rate + omega**2))
         thrust = 1 / (1 + self.thrust_lag * rate)
         rows = []
         for axis, actuator in ((0, tilt), (2, thrust)):

@@ -7,7 +7,7 @@ from typing import Any
 from symform_ros.flight import frames, px4
 from symform_ros.flight.checks import Link, drone_problems, fleet_checksum
 from symform_ros.flight.locator import Locator
-from symform_ros.flight.messages import LEASE, Order, Phase, Stage, State
+from symform_ros.flight.messages import LEASE, Order, Phase, Stage, State, time_to_come_down
 from symform_ros.scenario.model import Scenario
 
 COMMAND_TIMEOUT = 0.24  # s; PX4 would fly a stale velocity for ever
@@ -146,7 +146,9 @@ class Bridge:
         if not self.locator.located(now):
             rejected = self.locator.rejected > self.locator.heard
             return self.locator.rejection if rejected else "it has no pose"
-        return "its formation node is silent" if now - self._velocity_heard > COMMAND_TIMEOUT else ""
+        return (
+            "its formation node is silent" if now - self._velocity_heard > COMMAND_TIMEOUT else ""
+        )
 
     def _advance(self, now: float) -> None:
         status, order, stage = self.link.status, self._order, self.stage
@@ -172,6 +174,11 @@ class Bridge:
         elif stage is Stage.DOWN:
             if now - self._order_heard > _REST:
                 self._enter(Stage.GROUND, now)
+        elif stage not in _STEERED and now - self.link.status_heard > time_to_come_down(
+            self._height()
+        ):
+            self.locator.armed = False  # its failsafe has had time to bring it down
+            self._enter(Stage.DOWN, now)
         elif not self.armed:
             # An arm command may still be on its way, so wait for a status from after it.
             if self._lifted or self.link.status_heard > self._since + 2 * _RESEND_PERIOD:
@@ -233,7 +240,9 @@ class Bridge:
             return px4.VehicleCommand(px4.CMD_ARM, system, 0.0, px4.FORCE) if self.armed else None
         if self.stage is Stage.ARMING:
             if status.nav_state != px4.OFFBOARD:
-                return px4.VehicleCommand(px4.CMD_SET_MODE, system, 1.0, px4.MODE_OFFBOARD + 0.0, 0.0)
+                return px4.VehicleCommand(
+                    px4.CMD_SET_MODE, system, 1.0, px4.MODE_OFFBOARD + 0.0, 0.0
+                )
             return px4.VehicleCommand(px4.CMD_ARM, system, 1.0, 0.0)
         if self.stage is Stage.LANDING and self.armed and not self._seen_mode:
             if self._lifted:

@@ -9,7 +9,7 @@ from symform_ros.arrays import Array
 from symform_ros.flight.messages import Order, Plan
 
 FRAME_PERIOD = 0.04  # s
-PHASES = ("ground", "takeoff", "formation", "hold", "landing")
+PHASES = ("formation", "takeoff", "hold", "landing", "ground")
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,11 @@ class Frame:
     commands: Array  # (n, 3)
     phases: tuple[str, ...]  # each one of PHASES
     epoch: int  # of the plan last ordered
+
+    @property
+    def phase(self) -> str:
+        """The phase that speaks for the fleet."""
+        return min(self.phases, key=PHASES.index)
 
 
 @dataclass

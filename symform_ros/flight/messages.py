@@ -75,7 +75,9 @@ class Plan:
         sound = (
             len(set(self.members)) == len(self.members) == len(slots) >= 3
             and set().union(*self.faces) == set().union(*self.edges) == slots
-            and all(len({self.points[slot] for slot in face}) == len(face) > 2 for face in self.faces)
+            and all(
+                len({self.points[slot] for slot in face}) == len(face) > 2 for face in self.faces
+            )
             and min(self.edge, *self.gains.cyclic[:1]) > 0 <= min(self.members)
         )
         if not sound:
@@ -124,6 +126,11 @@ class State:
     battery: float | None = None
     system_id: int = 0
     fleet: int = 0  # checksum of the settings that all hosts must share
+
+
+def time_to_come_down(height: float) -> float:
+    """Return the seconds after which a drone that PX4 is landing unseen must have disarmed."""
+    return 8.0 + max(height, 0.0) / 0.4
 
 
 def flight_phase(stage: Stage, mission: Phase, forming: bool) -> str:

@@ -32,9 +32,13 @@ class Mission:
 
     A plan changes only in HOLD, and flies only once every member has reported holding it. The
     mission stores nothing: started while the fleet flies, it goes on from the drones' last order.
+    With `autostart` it takes off when all are ready. Unless `attended`, a hold ends in a landing.
     """
 
-    def __init__(self, design: Design, now: float, autostart: bool = True) -> None:
+    def __init__(
+        self, design: Design, now: float, autostart: bool = True, attended: bool = False
+    ) -> None:
+        self._attended = attended
         self._scenario: Scenario = design.scenario
         self._design: Design | None = design  # of order.spec; None until one is chosen
         self._duration, self._autostart = design.duration, autostart
@@ -220,8 +224,8 @@ class Mission:
 
     def _hold(self, now: float) -> None:
         roster = self.roster
-        if self.order.paused and self._autostart and now - self._since > self._duration:
-            return self._land(now, "nobody resumed the flight")  # unattended runs must end
+        if self.order.paused and not self._attended and now - self._since > self._duration:
+            return self._land(now, "nobody resumed the flight")
         waiting = any(roster.coming_down(drone, now) for drone in roster.dropped)
         if self._suspects or self.order.paused or waiting:
             self._unblocked_at = now
@@ -241,7 +245,9 @@ class Mission:
         method = self._scenario.control.assignment if self._first_plan else "optimal"
         epoch = max(self.order.epoch, roster.newest_epoch()) + 1
         self.plan = planner.make_plan(self._design, epoch, roster.members, roster.positions, method)
-        self._average = AverageConsensus(CyclicLaw(self._design.formation, self.plan.gains).neighbours)
+        self._average = AverageConsensus(
+            CyclicLaw(self._design.formation, self.plan.gains).neighbours
+        )
         self.order, self._first_plan = replace(self.order, epoch=epoch, spec=spec), False
 
     def _all_hold_plan(self, now: float) -> bool:
@@ -274,7 +280,9 @@ class Mission:
         unseen = any(states[d] is None and roster.coming_down(d, now) for d in roster.dropped)
         overdue = self.order.phase is Phase.LANDING and now > self._deadline
         if overdue or (not flying and not unseen and now - self._since > LEASE):
-            self._enter(Phase.DONE, now, "gave up waiting for the landing" if overdue else "all down")
+            self._enter(
+                Phase.DONE, now, "gave up waiting for the landing" if overdue else "all down"
+            )
 
     def _consensus(self, now: float) -> list[Consensus]:
         if self.plan is None or self.order.phase not in _IN_THE_AIR:

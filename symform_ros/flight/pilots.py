@@ -41,7 +41,9 @@ class Pilots:
         self._heights = takeoff_heights(scenario)[rows]
         self._order = Order(Phase.GROUND, scenario.formation)
         self._order_heard = self._stepped = self._reported = -np.inf
-        self._flying, self._descending, self._anchored, self.forming = np.zeros((4, len(rows)), bool)
+        self._flying, self._descending, self._anchored, self.forming = np.zeros(
+            (4, len(rows)), bool
+        )
         self._anchor = np.zeros((len(rows), 3))
         self._near = np.zeros((len(rows), 0), dtype=int)
         self._coordinator = CoordinatorAgreement(scenario.control.lag)

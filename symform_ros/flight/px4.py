@@ -141,10 +141,15 @@ OUTPUTS: dict[type, str] = {
     VehicleLandDetected: "out/vehicle_land_detected",
     BatteryStatus: "out/battery_status",
 }
-ABSENT = {  # outputs that a release does not bridge
-    "1.14": (VehicleCommandAck, VehicleLandDetected, BatteryStatus),
-    "1.15": (VehicleLandDetected,),
-}
+
+
+def absent_outputs(installed_status: Any) -> tuple[type, ...]:
+    """Return the outputs that the release with this VehicleStatus class does not bridge."""
+    if hasattr(installed_status, "MESSAGE_VERSION"):
+        return ()
+    if hasattr(installed_status, "executor_in_charge"):  # 1.15
+        return (VehicleLandDetected,)
+    return VehicleCommandAck, VehicleLandDetected, BatteryStatus
 
 
 def topic(drone: str, kind: type, installed: Any) -> str:

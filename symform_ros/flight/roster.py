@@ -3,11 +3,9 @@
 import math
 
 from symform_ros.arrays import Vector
-from symform_ros.flight.messages import LEASE, Order, Report, Stage, State
+from symform_ros.flight.messages import LEASE, Order, Report, Stage, State, time_to_come_down
 from symform_ros.scenario.model import Scenario
 
-_SLOWEST_DESCENT = 0.4  # m/s that an unseen drone is sure to come down at
-_SETTLE = 8.0  # s more, for it to begin and to disarm
 _PILOT_WAIT = 10.0  # s for which the fleet waits for a safety pilot to land
 _SILENCE_GRACE = 10.0  # s for which it waits for a drone that it cannot hear
 
@@ -80,7 +78,7 @@ class Roster:
     def drop(self, drone: int, now: float) -> None:
         """Take a drone out of the fleet."""
         state = self.state(drone, now)
-        wait = _SETTLE + max(self.positions[drone][2], 0) / _SLOWEST_DESCENT
+        wait = time_to_come_down(self.positions[drone][2])
         piloted = state and state.stage is Stage.RELEASED and state.position
         self.dropped[drone] = now + (_PILOT_WAIT if piloted else wait)
         self.members.remove(drone)

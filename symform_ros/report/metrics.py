@@ -59,9 +59,13 @@ def judge(log: FlightLog, series: Series) -> Outcome:
     if len(forming):
         first, last = forming[0], forming[-1]
         formed, inverted = bool(series.formed[last]), bool(series.inverted[last])
-        edge, center = (float(v) if np.isfinite(v) else None for v in (series.edge[last], series.center[last]))
+        edge, center = (
+            float(v) if np.isfinite(v) else None for v in (series.edge[last], series.center[last])
+        )
         if formed:
-            misses = np.flatnonzero(~series.formed[first:last] & np.isfinite(series.edge[first:last]))
+            misses = np.flatnonzero(
+                ~series.formed[first:last] & np.isfinite(series.edge[first:last])
+            )
             since = first + (misses[-1] + 1 if len(misses) else 0)
             time_to_form = float(series.time[since] - series.time[first])
     return Outcome(
@@ -72,6 +76,9 @@ def judge(log: FlightLog, series: Series) -> Outcome:
         center_error=center,
         inverted=inverted,
         max_command=max((float(norm(frame.commands).max()) for frame in log.frames), default=0.0),
-        landed=not log.frames or set(log.frames[-1].phases) == {"ground"},
+        landed=all(
+            set(frame.phases) == {"ground"} and not (log.truth and frame.positions[:, 2].max() > 0)
+            for frame in log.frames[-1:]
+        ),
         failure=order.failure if order and ended else "the coordinator did not finish the mission",
     )

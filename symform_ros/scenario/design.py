@@ -18,6 +18,7 @@ from symform_ros.scenario.model import FormationSpec, Scenario
 
 _PAPER = Gains((), size_angle=np.radians(5), center=0.15)
 _DEFAULT_DURATION = (40.0, 600.0)  # s, the shortest and the longest
+_DEFAULT_DRONE_SECONDS = 60_000
 # A value is one lag old when it arrives and two when it is replaced. The extra tenth covers what
 # sampling adds to a pure delay.
 _LAGS_OF_DELAY = 1.6
@@ -110,7 +111,9 @@ class Design:
         if self.scenario.sim.duration is not None:
             return self.scenario.sim.duration
         last_step = max((step.at for step in self.scenario.steps), default=0.0)
-        return last_step + float(np.ceil(np.clip(self.expected_time, *_DEFAULT_DURATION)))
+        shortest, longest = _DEFAULT_DURATION
+        longest = min(longest, _DEFAULT_DRONE_SECONDS / len(self.formation))
+        return last_step + float(np.ceil(np.clip(self.expected_time, shortest, longest)))
 
 
 def designs(scenario: Scenario) -> list[Design]:

@@ -22,7 +22,9 @@ class KeyProblem(InputError):
         self.key, self.cause = key, cause
 
 
-def build_formation(scenario: Scenario, spec: FormationSpec, drones: int | None = None) -> Formation:
+def build_formation(
+    scenario: Scenario, spec: FormationSpec, drones: int | None = None
+) -> Formation:
     """Return the formation that `spec` describes, which must be for `drones` if that is given."""
     name = str(scenario.path.parent / spec.shape) if is_mesh_path(spec.shape) else spec.shape
     try:

@@ -61,7 +61,9 @@ def dump_scenario(scenario: Scenario) -> str:
         return given
 
     fields = asdict(scenario, dict_factory=written)
-    return json.dumps({key: fields[key] for key in Section(Scenario).keys()}, indent=1, ensure_ascii=False)
+    return json.dumps(
+        {key: fields[key] for key in Section(Scenario).keys()}, indent=1, ensure_ascii=False
+    )
 
 
 def json_schema() -> Schema:
@@ -180,7 +182,10 @@ def _fleet_conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
             yield f"{key}.start", f"{drone.name} starts outside the fence. Give it a start inside."
     first, second, distance = closest_pair(np.array(scenario.starts))
     if distance < limits.min_distance:
-        yield f"drones.{max(first, second)}.start", (
-            f"{scenario.names[first]} and {scenario.names[second]} start {distance:.2f} m apart, "
-            f"less than min_distance ({limits.min_distance:g} m). Move one."
+        yield (
+            f"drones.{max(first, second)}.start",
+            (
+                f"{scenario.names[first]} and {scenario.names[second]} start {distance:.2f} m apart, "
+                f"less than min_distance ({limits.min_distance:g} m). Move one."
+            ),
         )

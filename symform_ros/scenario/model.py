@@ -131,7 +131,9 @@ class Poses:
     origin: tuple[float, float] | None = key(
         None, Items(Number(-180, 180), 2, 2), "Latitude and longitude of the world origin, for gps"
     )
-    delay: float = key(0.02, Number(0, 1), "Age of a pose on arrival, s. Simulated, and allowed for")
+    delay: float = key(
+        0.02, Number(0, 1), "Age of a pose on arrival, s. Simulated, and allowed for"
+    )
 
 
 @dataclass(frozen=True)
@@ -168,7 +170,9 @@ class Fault:
     at: float = key(MISSING, _TIME, "Seconds into the formation phase")
     kind: str = key(MISSING, Choice(FAULT_KINDS), "What fails")
     drone: str | None = key(None, _NAME, "Whom it strikes; not for coordinator_loss")
-    duration: float | None = key(None, _TIME, "How long it lasts, s. By default for ever; a pilot lands after 5 s")
+    duration: float | None = key(
+        None, _TIME, "How long it lasts, s. By default for ever; a pilot lands after 5 s"
+    )
 
 
 @dataclass(frozen=True)

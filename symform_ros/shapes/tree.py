@@ -41,7 +41,9 @@ def face_tree(shape: Shape) -> tuple[Face, ...]:
     return next((tree for tree in trees if _starts_with_a_fold(shape, tree)), trees[0])
 
 
-def _grow(root: Face, adjacent: dict[Face, list[Face]], chance: random.Random, breadth_first: bool) -> dict[Face, int]:
+def _grow(
+    root: Face, adjacent: dict[Face, list[Face]], chance: random.Random, breadth_first: bool
+) -> dict[Face, int]:
     depths, covered = {root: 0}, set(root)
     frontier = [(face, 1) for face in adjacent[root]]
     while frontier:

@@ -135,7 +135,9 @@ class Autopilot:
         elif command.command == px4.CMD_SET_MODE and command.param2 == px4.MODE_OFFBOARD:
             accepted = self._switch(px4.OFFBOARD, now)
         elif command.command == px4.CMD_SET_MODE and command.param2 == px4.MODE_AUTO:
-            accepted = command.param3 in _AUTO_MODES and self._switch(_AUTO_MODES[command.param3], now)
+            accepted = command.param3 in _AUTO_MODES and self._switch(
+                _AUTO_MODES[command.param3], now
+            )
         else:
             return px4.UNSUPPORTED
         return px4.ACCEPTED if accepted else px4.TEMPORARILY_REJECTED

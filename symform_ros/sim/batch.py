@@ -40,7 +40,9 @@ class Batch:
         self._lead = design.gains.lead * assumed.lead_axes
         self._quadcopters = Quadcopters(vehicle or assumed, flat)
         self._quadcopters.wind = np.array(scenario.sim.wind)
-        self._biases = np.vstack([random_biases(c, count, scenario.sim.velocity_bias) for c in chances])
+        self._biases = np.vstack(
+            [random_biases(c, count, scenario.sim.velocity_bias) for c in chances]
+        )
         self._steering = Steering(scenario.limits, assumed, np.arange(len(flat)), count)
         self._steering.spacing = float(separation(design.formation.points))
         self._traffic = Traffic(flat.copy(), np.zeros(flat.shape))
@@ -65,7 +67,7 @@ class Batch:
     @property
     def positions(self) -> Array:
         """True positions (worlds, n, 3)."""
-        return np.ascontiguousarray(self._quadcopters.position).reshape(self._shape)
+        return np.array(self._quadcopters.position, order="C").reshape(self._shape)
 
     def step(self) -> None:
         """Advance every world by one PERIOD."""
@@ -73,7 +75,9 @@ class Batch:
         self._sense()
         if self._tick == 0 or (count > NEARBY + 1 and self._every(NEARBY_PERIOD)):
             near = nearest(traffic.position.reshape(self._shape), min(NEARBY, count - 1))
-            self._near = (near + count * np.arange(worlds)[:, None, None]).reshape(worlds * count, -1)
+            self._near = (near + count * np.arange(worlds)[:, None, None]).reshape(
+                worlds * count, -1
+            )
         led = (traffic.position + self._lead * traffic.velocity).reshape(self._shape)
         offsets = law.offsets(led)
         room = self._steering.unjammer.room
@@ -108,7 +112,9 @@ class Batch:
             return
         if self._tick % _BLOCK == 0:
             size = _BLOCK, self._shape[1]
-            self._noise = np.hstack([c.normal(0, sim.pose_noise, (*size, 3)) for c in self._chances])
+            self._noise = np.hstack(
+                [c.normal(0, sim.pose_noise, (*size, 3)) for c in self._chances]
+            )
             self._lost = np.hstack([c.random((*size, 1)) < sim.packet_loss for c in self._chances])
         pose, lost = pose + self._noise[self._tick % _BLOCK], self._lost[self._tick % _BLOCK]
         self._age += PERIOD

@@ -18,6 +18,18 @@ from symform_ros.scenario.load import dump_scenario
 from symform_ros.sim.world import World
 
 MAX_LOGGED_DRONE_SECONDS = 100_000
+_TICKS_PER_FRAME = round(FRAME_PERIOD / PERIOD)
+
+
+def check_loggable(design: Design) -> None:
+    """Raise InputError if the flight's log would be too large."""
+    count = len(design.formation)
+    if count * design.duration > MAX_LOGGED_DRONE_SECONDS:
+        raise InputError(
+            f"{design.scenario.path}: sim.duration: a whole mission is limited to "
+            f"{MAX_LOGGED_DRONE_SECONDS:,} drone-seconds, so {MAX_LOGGED_DRONE_SECONDS // count} s "
+            f"for {count} drones. Shorten it, or use --trials."
+        )
 
 
 class Rehearsal:
@@ -26,12 +38,6 @@ class Rehearsal:
     def __init__(self, design: Design) -> None:
         self._design, scenario = design, design.scenario
         count = len(scenario.drones)
-        if count * design.duration > MAX_LOGGED_DRONE_SECONDS:
-            raise InputError(
-                f"sim.duration: a logged run is limited to {MAX_LOGGED_DRONE_SECONDS:,} "
-                f"drone-seconds, so {MAX_LOGGED_DRONE_SECONDS // count} s for {count} drones. "
-                "Shorten it, or use --trials 1, which keeps no log."
-            )
         self.world = World(scenario)
         self.bridges = [Bridge(scenario, index) for index in range(count)]
         self.pilots = Pilots(scenario, list(range(count)))
@@ -43,15 +49,13 @@ class Rehearsal:
     @property
     def finished(self) -> bool:
         """Whether the mission is over, or the drones have come down without their coordinator."""
-        if self.mission is None or self.mission.order.phase is Phase.GROUND and self._order.epoch:
-            return not any(autopilot.armed for autopilot in self.world.autopilots) and all(
-                bridge.at_rest for bridge in self.bridges
-            )
-        return self._order.phase is Phase.DONE
+        led = self.mission is not None and self.mission.order.phase is not Phase.GROUND
+        abandoned = self._order.epoch > 0 and not led and all(b.at_rest for b in self.bridges)
+        return abandoned or self._order.phase is Phase.DONE
 
     def run(self, progress: Callable[[FlightLog], None] = lambda log: None) -> FlightLog:
         """Fly to the end, calling `progress` once per simulated second."""
-        while not self.finished:
+        while self._ticks % _TICKS_PER_FRAME != 1 or not self.finished:
             self.step()
             if self._ticks % round(1 / PERIOD) == 0:
                 progress(self.log)
@@ -76,10 +80,12 @@ class Rehearsal:
             bridge.on_velocity(command, now)
             if setpoint := bridge.setpoint(now):
                 world.receive(drone, type(setpoint), setpoint)
-        if self._ticks % round(FRAME_PERIOD / PERIOD) == 0:
+        if self._ticks % _TICKS_PER_FRAME == 0:
             named = zip(bridges, self.pilots.forming.tolist(), strict=True)
             phases = tuple(flight_phase(b.stage, self._order.phase, f) for b, f in named)
-            self.log.frames.append(Frame(now, world.positions.copy(), commands, phases, self._order.epoch))
+            self.log.frames.append(
+                Frame(now, world.positions.copy(), commands, phases, self._order.epoch)
+            )
         self._ticks += 1
 
     def _run_bridges(self, now: float) -> None:

@@ -1,5 +1,6 @@
 """Monte Carlo runs of the formation phase."""
 
+import json
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -12,15 +13,29 @@ from symform_ros.control.assignment import assign
 from symform_ros.control.proximity import separation
 from symform_ros.control.vehicle import PERIOD
 from symform_ros.errors import InputError
+from symform_ros.flight.log import FlightLog, Frame
+from symform_ros.flight.messages import Plan
 from symform_ros.flight.outcome import Outcome
 from symform_ros.scenario.design import Design
+from symform_ros.scenario.load import dump_scenario
 from symform_ros.sim.batch import Batch
 from symform_ros.sim.starts import random_starts
 
 MAX_TRIALS = 100_000
 MAX_DRONE_SECONDS = 50_000_000
 _DRONES_PER_BATCH = 1500  # enough to amortise NumPy's overhead, few enough to stay in cache
+_LOGGED_POSITIONS = 500_000
 _SEPARATION_EVERY, _ERRORS_EVERY = 2, 5  # ticks
+
+
+def check_trials(design: Design, trials: int) -> None:
+    """Raise InputError if the run is past the limits, or its starts cannot be drawn."""
+    if trials > MAX_TRIALS or trials * len(design.formation) * design.duration > MAX_DRONE_SECONDS:
+        raise InputError(
+            f"--trials: the limit is {MAX_TRIALS:,} trials and {MAX_DRONE_SECONDS:,} drone-seconds "
+            "(trials x drones x sim.duration). Ask for fewer."
+        )
+    _starts(design, np.random.default_rng(0))
 
 
 def run_trials(
@@ -32,16 +47,13 @@ def run_trials(
 ) -> list[Outcome]:
     """Fly from `trials` random starts. Trial i has seed `seed + i`, however the work is split."""
     count = len(design.formation)
-    if trials > MAX_TRIALS or trials * count * design.duration > MAX_DRONE_SECONDS:
-        raise InputError(
-            f"--trials: the limit is {MAX_TRIALS:,} trials and {MAX_DRONE_SECONDS:,} drone-seconds"
-            f" (trials x drones x sim.duration). Ask for fewer."
-        )
     workers = workers or os.cpu_count() or 1
     size = max(1, min(_DRONES_PER_BATCH // count, max(-(-trials // workers), 100 // count)))
     seeds = range(seed, seed + trials)
     outcomes: list[Outcome] = []
-    for finished in _in_parallel(design, [seeds[i : i + size] for i in range(0, trials, size)], workers):
+    for finished in _in_parallel(
+        design, [seeds[i : i + size] for i in range(0, trials, size)], workers
+    ):
         outcomes += finished
         progress(len(outcomes))
     return outcomes
@@ -49,12 +61,24 @@ def run_trials(
 
 def seeded_batch(design: Design, seeds: Sequence[int]) -> Batch:
     """Return a batch with one world per seed, from random starts assigned to slots."""
-    scenario, formation = design.scenario, design.formation
     chances = [np.random.default_rng(seed) for seed in seeds]
-    ball = len(formation), formation.center, scenario.sim.start_ball, scenario.limits
-    starts = [random_starts(chance, *ball) for chance in chances]
-    ordered = [start[assign(formation, start, scenario.control.assignment)] for start in starts]
-    return Batch(design, np.array(ordered), chances)
+    return Batch(design, np.array([_starts(design, chance) for chance in chances]), chances)
+
+
+def log_trial(design: Design, seed: int) -> FlightLog:
+    """Fly one trial again, and log it. Its drones are listed in slot order."""
+    scenario, count = design.scenario, len(design.formation)
+    log = FlightLog(f"{scenario.path.stem}, seed {seed}", json.loads(dump_scenario(scenario)), True)
+    log.plans[1] = Plan.of(1, list(range(count)), design.formation, design.gains)
+    batch, ticks = seeded_batch(design, [seed]), round(design.duration / PERIOD)
+    stride = max(_SEPARATION_EVERY, ticks * count // _LOGGED_POSITIONS)
+    for tick in range(ticks + 1):
+        if tick % stride == 0:
+            log.frames.append(
+                Frame(batch.time, batch.positions[0], batch.command[0], ("formation",) * count, 1)
+            )
+        batch.step()
+    return log
 
 
 def judge(design: Design, batch: Batch, duration: float, settle: float = np.inf) -> list[Outcome]:
@@ -86,6 +110,14 @@ def judge(design: Design, batch: Batch, duration: float, settle: float = np.inf)
         )
         for world in range(len(closest))
     ]
+
+
+def _starts(design: Design, chance: np.random.Generator) -> Array:
+    scenario, formation = design.scenario, design.formation
+    ball = len(formation), formation.center, scenario.sim.start_ball, scenario.limits
+    starts = random_starts(chance, *ball)
+    ordered: Array = starts[assign(formation, starts, scenario.control.assignment)]
+    return ordered
 
 
 def _fly_seeds(design: Design, seeds: range) -> list[Outcome]:

@@ -63,7 +63,9 @@ class World:
         self._move()
         self._in_transit.append(self._sample())
         out: list[tuple[int, Any]] = []
-        for drone, (position, velocity, attitude) in enumerate(zip(*self._in_transit.popleft(), strict=True)):
+        for drone, (position, velocity, attitude) in enumerate(
+            zip(*self._in_transit.popleft(), strict=True)
+        ):
             autopilot = self.autopilots[drone]
             estimate = autopilot.estimator.report(position, velocity, now)
             pose = Pose(now, tuple(position), tuple(attitude)) if self._captured else None
@@ -83,13 +85,19 @@ class World:
 
     def _linked(self, drone: int) -> bool:
         loss = self._scenario.sim.packet_loss
-        return (drone, "link_loss") not in self._active and not (loss and self._dice.random() < loss)
+        return (drone, "link_loss") not in self._active and not (
+            loss and self._dice.random() < loss
+        )
 
     def _sample(self) -> tuple[Any, Any, Any]:
         bodies, position = self.quadcopters, self.quadcopters.position
         if noise := self._scenario.sim.pose_noise:
             position = position + self._chance.normal(0, noise, position.shape)
-        return position.tolist(), bodies.velocity.tolist(), bodies.attitude[:, [1, 2, 3, 0]].tolist()
+        return (
+            position.tolist(),
+            bodies.velocity.tolist(),
+            bodies.attitude[:, [1, 2, 3, 0]].tolist(),
+        )
 
     def _apply_faults(self) -> None:
         before, self._active = self._active, self.faults.active(self.now)
@@ -104,7 +112,10 @@ class World:
         heights, autopilots = self.positions[:, 2].tolist(), self.autopilots
         velocity = np.array([a.fly(z, self.now) for a, z in zip(autopilots, heights, strict=True)])
         if self._scenario.sim.velocity_bias:
-            obeying = [a.intention == px4.OFFBOARD and z > 0 for a, z in zip(autopilots, heights, strict=True)]
+            obeying = [
+                a.intention == px4.OFFBOARD and z > 0
+                for a, z in zip(autopilots, heights, strict=True)
+            ]
             velocity[obeying] += self._biases[obeying]
         for drone, kind in self._active:
             if kind == "stuck" and autopilots[drone].intention == px4.OFFBOARD:
@@ -112,7 +123,9 @@ class World:
         falling = [i for i, a in enumerate(autopilots) if not a.armed and heights[i] > 0]
         self.quadcopters.step(velocity, np.array(falling) if falling else None)
 
-    def _corrupt(self, drone: int, pose: Pose | None, estimate: px4.VehicleLocalPosition) -> Pose | None:
+    def _corrupt(
+        self, drone: int, pose: Pose | None, estimate: px4.VehicleLocalPosition
+    ) -> Pose | None:
         """Apply pose faults to the capture pose if there is one, and otherwise to the estimate."""
         lost, zero, jump = ((drone, f"pose_{k}") in self._active for k in ("loss", "zero", "jump"))
         if pose is None:

@@ -1,0 +1,10 @@
+"""One real drone's nodes, for its companion computer."""
+
+from launch import LaunchDescription
+
+from symform_ros.embedded.launching import companion
+
+
+def generate_launch_description() -> LaunchDescription:
+    """Describe the nodes."""
+    return companion()

@@ -1,0 +1,10 @@
+"""Any scenario, on any back end."""
+
+from launch import LaunchDescription
+
+from symform_ros.embedded.launching import fleet
+
+
+def generate_launch_description() -> LaunchDescription:
+    """Describe the flight."""
+    return fleet()

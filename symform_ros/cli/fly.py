@@ -1,0 +1,107 @@
+"""Fly the real ROS 2 nodes: take-off, formation, landing, report."""
+
+import argparse
+import json
+import os
+import shutil
+import signal
+import sys
+from contextlib import nullcontext
+from dataclasses import replace
+from pathlib import Path
+
+from symform_ros.cli.options import add_output, add_scenario, within
+from symform_ros.embedded import isolation
+from symform_ros.embedded.interfaces import RELEASES, px4_msgs_environment
+from symform_ros.embedded.supervisor import Supervisor
+from symform_ros.errors import InputError
+from symform_ros.report.outputs import new_folder, write_flight
+from symform_ros.report.recording import read_log
+from symform_ros.scenario.design import designs, objections
+from symform_ros.scenario.load import config_folder, load_scenario
+from symform_ros.scenario.model import Scenario
+from symform_ros.scenario.processes import for_backend, list_processes
+from symform_ros.scenario.setup import BACKENDS, Setup
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the options."""
+    add_scenario(parser)
+    add_output(parser)
+    add = parser.add_argument
+    add("--backend", choices=BACKENDS, default="embedded", help="default: the PX4 stand-in")
+    add("--force", action="store_true", help="fly even if `check` objects")
+    add("--wait", action="store_true", help="wait for /formation/takeoff, as hardware always does")
+    add("--rviz", action="store_true", help="open RViz")
+    add(
+        "--domain",
+        type=within(1, 232),
+        help="a simulation's ROS domain; default: a free one from 77",
+    )
+    add("--px4-dir", type=Path, metavar="DIR", help="PX4's folder, for gazebo and sih")
+    add(
+        "--px4-release",
+        choices=RELEASES,
+        default=RELEASES[-1],
+        help="of the generated message types",
+    )
+    add("--headless", action="store_true", help="no Gazebo window")
+    add("--drone", default="", metavar="NAME", help="hardware: run only this drone's nodes")
+    add("--onboard", action="store_true", help="hardware: run only the ground station's nodes")
+
+
+def run(options: argparse.Namespace) -> int:
+    """Check, start the processes, wait for the flight, and return its verdict."""
+    scenario = for_backend(load_scenario(options.scenario, options.set), options.backend)
+    simulated = options.backend != "hardware"
+    if simulated and (options.drone or options.onboard):
+        raise InputError("--drone and --onboard are for --backend hardware.")
+    if options.rviz and not shutil.which("rviz2"):
+        raise InputError("--rviz: rviz2 is not installed. Install ros-$ROS_DISTRO-rviz2.")
+    if not options.force and (reasons := objections(designs(scenario))):
+        advice = "Add --force (force:=true) to fly anyway."
+        print(f"{scenario.path}: not flown.", *reasons, advice, sep="\n", file=sys.stderr)
+        return 1
+    isolation.require_ros()
+    if not simulated:
+        isolation.require_real_installation()
+    with isolation.own_domain(options.domain) if simulated else nullcontext(0) as domain:
+        setup = Setup(
+            Path(), options.backend, domain, options.wait, options.drone, options.onboard,
+            options.px4_dir, options.headless, config_folder() / "formation.rviz" if options.rviz else None,
+        )  # fmt: skip
+        list_processes(scenario, setup)  # whatever is missing is said before anything is made
+        env = dict(os.environ)
+        if simulated:
+            env = isolation.isolated(env | px4_msgs_environment(options.px4_release), domain)
+        folder = new_folder(options.out, scenario.path.stem, options.overwrite)
+        return _fly(scenario, replace(setup, folder=folder), env)
+
+
+def _fly(scenario: Scenario, setup: Setup, env: dict[str, str]) -> int:
+    simulated = setup.backend != "hardware"
+    print(
+        f"Flying {setup.drone or scenario.path.stem} on the {setup.backend} back end.", flush=True
+    )
+    if simulated:
+        settings = " ".join(
+            f"{k}={v}" for k, v in isolation.localhost_settings(setup.domain).items()
+        )
+        print(f"To look in with ros2: export {settings}", flush=True)
+    if (setup.wait or not simulated) and not setup.drone:
+        print("To take off: ros2 service call /formation/takeoff std_srvs/srv/Trigger", flush=True)
+    supervisor = Supervisor(list_processes(scenario, setup), env, setup.folder / "logs", simulated)
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, supervisor.ask_to_end)
+    with supervisor:
+        supervisor.run()
+    if supervisor.broken:
+        raise InputError(supervisor.broken)
+    if setup.drone:
+        return int(any(child.returncode for child in supervisor.running.values()))
+    summary, recording = setup.folder / "summary.json", setup.folder / "flight.mcap"
+    if summary.exists():
+        return int(not json.loads(summary.read_text())["runs"][0]["succeeded"])
+    if recording.exists() and recording.stat().st_size:  # the recorder died: save what it left
+        write_flight(read_log(recording), setup.folder)
+    return 1

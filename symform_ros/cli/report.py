@@ -1,0 +1,27 @@
+"""Build the report, the summary and the trajectory again from a recorded flight."""
+
+import argparse
+from pathlib import Path
+
+from symform_ros.cli.options import add_output
+from symform_ros.errors import InputError
+from symform_ros.report.outputs import new_folder, write_flight
+from symform_ros.report.recording import read_log
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the options."""
+    parser.add_argument("log", type=Path, metavar="LOG", help="a flight.mcap, or its folder")
+    add_output(parser)
+
+
+def run(options: argparse.Namespace) -> int:
+    """Write the outputs, and return the flight's verdict."""
+    path = options.log / "flight.mcap" if options.log.is_dir() else options.log
+    log = read_log(path)
+    if options.out and options.out.resolve() == path.resolve().parent:
+        # In the recording's own folder, nothing is cleared away first.
+        if (options.out / "report.html").exists() and not options.overwrite:
+            raise InputError(f"{options.out}: already has a report. Add --overwrite to replace it.")
+        return write_flight(log, options.out)
+    return write_flight(log, new_folder(options.out, "report", options.overwrite))

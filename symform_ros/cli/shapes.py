@@ -1,0 +1,31 @@
+"""List the shapes, or those that a given number of drones can fly."""
+
+import argparse
+import json
+from dataclasses import asdict
+
+from symform_ros.cli.options import within
+from symform_ros.shapes.catalogue import list_shapes
+from symform_ros.shapes.shape import MAX_DRONES
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the options."""
+    parser.add_argument(
+        "--drones", type=within(3, MAX_DRONES), metavar="N", help="exactly this many"
+    )
+    parser.add_argument("--json", action="store_true", help="print the list as JSON")
+
+
+def run(options: argparse.Namespace) -> int:
+    """Print the catalogue."""
+    entries = list_shapes(options.drones)
+    if options.json:
+        print(json.dumps([asdict(entry) for entry in entries], indent=1))
+        return 0
+    print("Drones  Family       Name")
+    for entry in entries:
+        print(f"{entry.drones:6}  {f'{entry.family} {entry.number}':12} {entry.name}")
+    if options.drones is None:
+        print("Also polygon:N, prism:N, antiprism:N, and OFF or OBJ files of regular faces.")
+    return 0

@@ -1,0 +1,86 @@
+"""Fly the same mission without ROS, as fast as it goes."""
+
+import argparse
+import shlex
+import sys
+import time
+
+from symform_ros.cli.options import add_output, add_scenario, progress, within
+from symform_ros.flight.log import FlightLog
+from symform_ros.report.outputs import new_folder, write_flight, write_trials
+from symform_ros.scenario.design import Design, designs, objections
+from symform_ros.scenario.load import load_scenario
+from symform_ros.sim import trials
+from symform_ros.sim.rehearsal import Rehearsal, check_loggable
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the options."""
+    add_scenario(parser)
+    add_output(parser)
+    add = parser.add_argument
+    add(
+        "--trials",
+        type=within(1, trials.MAX_TRIALS),
+        metavar="N",
+        help="fly the formation phase from N random starts",
+    )
+    add(
+        "--seed",
+        type=within(0, 2**32),
+        metavar="N",
+        help="the first trial's seed; default: sim.seed",
+    )
+    add(
+        "--workers",
+        type=within(1, 1024),
+        metavar="N",
+        help="processes for --trials; default: every core",
+    )
+
+
+def run(options: argparse.Namespace) -> int:
+    """Simulate, write the outputs and return the verdict. What `fly` would refuse only warns."""
+    seeded = [] if options.seed is None else [f"sim.seed={options.seed}"]
+    scenario = load_scenario(options.scenario, options.set + seeded)
+    planned = designs(scenario)
+    if options.trials:
+        trials.check_trials(planned[0], options.trials)
+    else:
+        check_loggable(planned[0])
+    for reason in objections(planned):
+        print(f"Warning: {reason}", file=sys.stderr)
+    folder = new_folder(options.out, scenario.path.stem, options.overwrite)
+    if not options.trials:
+        return write_flight(_rehearse(planned[0]), folder)
+    if scenario.sim.faults or scenario.steps:
+        print(
+            "Note: --trials flies the first formation alone, with no steps or faults.",
+            file=sys.stderr,
+        )
+    outcomes = trials.run_trials(
+        planned[0], options.trials, scenario.sim.seed, options.workers,
+        lambda done: progress(f"{done} of {options.trials} trials", last=done == options.trials),
+    )  # fmt: skip
+    command = shlex.join(["symform", "sim", options.scenario, *(f"--set={s}" for s in options.set)])
+    replay = trials.log_trial(planned[0], outcomes[0].seed or 0) if options.trials == 1 else None
+    return write_trials(
+        scenario.path.stem, outcomes, scenario.avoidance.min_distance, command, folder, replay
+    )
+
+
+def _rehearse(design: Design) -> FlightLog:
+    rehearsal, shown = Rehearsal(design), time.monotonic()
+
+    def show(log: FlightLog) -> None:
+        nonlocal shown
+        if time.monotonic() - shown > (0.2 if sys.stderr.isatty() else 5):
+            shown = time.monotonic()
+            progress(f"{log.frames[-1].time:.0f} s, {log.frames[-1].phase}")
+
+    try:
+        rehearsal.run(show)
+    except KeyboardInterrupt:
+        print("\nInterrupted: writing what was flown.", file=sys.stderr)
+    progress("", last=True)
+    return rehearsal.log

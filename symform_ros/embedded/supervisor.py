@@ -1,0 +1,148 @@
+"""Starting a process list, and ending it in an order that lands the drones first."""
+
+import ctypes
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import symform_ros
+from symform_ros.errors import InputError
+from symform_ros.scenario.setup import Process, Role
+
+_POLL = 0.05  # s
+_GRACE = 3.0  # s that a process with nothing to finish gets before SIGKILL
+_REPEAT = 1.0  # s within which a second signal is the same request, passed on by `ros2 launch`
+_RESTARTS = 5
+_SET_PARENT_DEATH_SIGNAL = 1
+
+
+class Supervisor:
+    """Each process gets a session of its own, so that Ctrl-C reaches only the supervisor.
+
+    If the supervisor is killed outright, a simulation dies with it and real drones land.
+    """
+
+    def __init__(
+        self, processes: Sequence[Process], env: Mapping[str, str], logs: Path, simulated: bool
+    ) -> None:
+        self._processes, self._logs, self._simulated = processes, logs, simulated
+        source = str(Path(symform_ros.__file__).parents[1])
+        path = os.pathsep.join(filter(None, [env.get("PYTHONPATH"), source]))
+        self._env = {**env, "PYTHONPATH": path, "ROS_LOG_DIR": str(logs / "ros")}
+        self.running: dict[str, subprocess.Popen[bytes]] = {}
+        self._reported: set[str] = set()
+        self._restarts, self._asked_at, self._hurry = 0, 0.0, False
+        self.broken = ""  # why the flight could not go on
+
+    def __enter__(self) -> "Supervisor":
+        """Start everything."""
+        self._logs.mkdir(parents=True, exist_ok=True)
+        for path, text in {k: v for p in self._processes for k, v in p.files.items()}.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(text, encoding="utf-8")
+        try:
+            for process in self._processes:
+                self._start(process)
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        """Leave no process behind."""
+        for child in self.running.values():
+            if child.poll() is None:
+                os.killpg(child.pid, signal.SIGKILL)
+            child.wait()
+
+    def ask_to_end(self, *_: Any) -> None:
+        """Land and finish. Asked again later, stop waiting for the landing."""
+        self._hurry |= 0 < self._asked_at < time.monotonic() - _REPEAT
+        if not self._asked_at:
+            self._asked_at = time.monotonic()
+            _say("Landing. Press Ctrl-C again to stop at once.")
+
+    def run(self) -> None:
+        """Wait for the flight to end, then end the processes role by role."""
+        while not (self._asked_at or self._is_over()):
+            time.sleep(_POLL)
+        for role in Role:
+            self._end(role)
+
+    def _start(self, process: Process, *extra: str) -> None:
+        farewell = signal.SIGKILL if self._simulated else signal.SIGTERM
+        prctl = ctypes.CDLL(None).prctl
+        with (self._logs / f"{process.name}.log").open("ab") as log:
+            try:
+                self.running[process.name] = subprocess.Popen(
+                    [*process.argv, *extra],
+                    env=self._env | process.env,
+                    cwd=self._logs,
+                    stdin=subprocess.DEVNULL,
+                    stdout=None if process.role is Role.RECORDER else log,
+                    stderr=log,
+                    start_new_session=True,
+                    preexec_fn=lambda: prctl(_SET_PARENT_DEATH_SIGNAL, farewell),
+                )
+            except FileNotFoundError:
+                raise InputError(f"{process.argv[0]} is not installed.") from None
+
+    def _is_over(self) -> bool:
+        over = False
+        for process in self._processes:
+            status = self.running[process.name].poll()
+            if status is None or process.name in self._reported or process.role is Role.VIEWER:
+                continue
+            log = self._logs / f"{process.name}.log"
+            if status == 2 and "symform_ros.nodes" in process.argv:
+                self.broken = (
+                    self.broken or log.read_text(errors="replace").strip().rpartition("\n")[2]
+                )
+            elif process.role is Role.WORLD:
+                self.broken = self.broken or f"{process.name} ended early. See {log}."
+            elif process.role is not Role.DRONE and status == 0:
+                over = True
+            elif process.role is Role.COORDINATOR and self._restarts < _RESTARTS:
+                self._restarts += 1
+                _say(f"The coordinator died, and is being restarted. See {log}.")
+                self._start(process, "--restarted")
+            elif (
+                process.role is Role.RECORDER
+                and status == 1
+                and (log.parents[1] / "summary.json").exists()
+            ):
+                over = True
+            else:
+                self._reported.add(process.name)
+                _say(f"{process.name} ended. See {log}.")
+        flying = [p.name for p in self._processes if p.role is not Role.VIEWER]
+        return over or bool(self.broken) or self._reported.issuperset(flying)
+
+    def _end(self, role: Role) -> None:
+        children = [self.running[p.name] for p in self._processes if p.role is role]
+        children = [child for child in children if child.poll() is None]
+        for child in children:
+            os.killpg(child.pid, signal.SIGINT)
+        deadline = time.monotonic() + _GRACE
+        while any(child.poll() is None for child in children):
+            world = (self.running[p.name] for p in self._processes if p.role is Role.WORLD)
+            futile = self._hurry or any(child.poll() is not None for child in world)
+            if (role < Role.RECORDER and futile) or (
+                role > Role.RECORDER and time.monotonic() > deadline
+            ):
+                break
+            time.sleep(_POLL)
+        for child in children:
+            with suppress(ProcessLookupError):  # also ends what it left in its group
+                os.killpg(child.pid, signal.SIGKILL)
+
+
+def _say(text: str) -> None:
+    with suppress(OSError):  # the terminal may be gone, and the drones must still land
+        os.write(sys.stderr.fileno(), f"{text}\n".encode())

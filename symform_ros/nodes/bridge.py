@@ -1,0 +1,134 @@
+"""The PX4 bridge node: px4_msgs on one side, standard messages on the other."""
+
+import importlib
+import math
+import re
+from functools import partial
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped, TransformStamped, TwistStamped
+
+from symform_ros.control.vehicle import PERIOD
+from symform_ros.errors import InputError
+from symform_ros.flight import px4
+from symform_ros.flight.bridge import Bridge
+from symform_ros.flight.capture import CaptureFeed, Pose
+from symform_ros.flight.lookout import BEACON_PERIOD
+from symform_ros.flight.messages import Order, Stage, State
+from symform_ros.nodes import wire
+from symform_ros.nodes.host import TickedNode
+from symform_ros.scenario.model import Scenario
+
+_GRAPH_PERIOD = 1.0  # s
+_NEEDED = (px4.VehicleStatus, px4.VehicleLocalPosition)
+_OPTIONAL = (px4.VehicleCommandAck, px4.BatteryStatus)  # 1.14 publishes neither
+
+
+class BridgeNode(TickedNode):
+    """Ticks one drone's Bridge, and forwards each command to PX4 the moment it arrives.
+
+    With `obedient` off it hears no orders, so it can check a drone but never arm it.
+    """
+
+    def __init__(self, scenario: Scenario, index: int, obedient: bool = True) -> None:
+        self._name = name = scenario.names[index]
+        super().__init__("px4_bridge", name)
+        self._bridge = bridge = Bridge(scenario, index)
+        self._setpoint_sent = self._graph_read = -math.inf
+        self._beacon_phase, self._beacon_count = index / len(scenario.drones), 0
+        self._to_px4 = {
+            kind: wire.px4_publisher(self, name, kind, wire.queued(4)) for kind in px4.INPUTS
+        }
+        self._state = wire.json_publisher(self, "state")
+        self._poses = self.create_publisher(PoseStamped, "pose", wire.OFFERED)
+        self._beacons = self.create_publisher(TransformStamped, wire.BEACONS, wire.OFFERED)
+        self._pose, self._beacon = wire.in_world(PoseStamped), wire.in_world(TransformStamped)
+        self._beacon.child_frame_id = name
+        for kind in (*_NEEDED, *_OPTIONAL):
+            topic, callback = wire.px4_topic(name, kind), partial(self._on_px4, kind)
+            self.create_subscription(wire.px4_class(kind), topic, callback, wire.LATEST)
+        if scenario.uses_capture:
+            self._subscribe_to_capture(CaptureFeed(scenario.poses, scenario.drones[index]))
+        if obedient:
+            wire.json_subscription(self, wire.ORDER, Order, lambda o: bridge.on_order(o, self.now))
+        self.trigger = self.create_subscription(
+            TwistStamped, "cmd_vel", self._on_command, wire.LATEST
+        )
+
+    @property
+    def finished(self) -> bool:
+        """It stays until its drone is down."""
+        return self.leaving and self._bridge.at_rest
+
+    def tick(self) -> None:
+        """Read PX4 and the capture, and send what is due."""
+        now, bridge = self.now, self._bridge
+        self.poll()
+        if self.leaving:
+            bridge.leave()
+        if bridge.stage is Stage.GROUND and now - self._graph_read >= _GRAPH_PERIOD:
+            self._read_graph()
+        for message in bridge.step(now):
+            if isinstance(message, Pose):
+                self._publish_pose(message)
+            elif isinstance(message, State):
+                self._state(message)
+            else:
+                self._to_px4[type(message)](message)
+        if now - self._setpoint_sent > 1.5 * PERIOD:
+            self.react()
+
+    def react(self) -> None:
+        """Send the setpoint."""
+        if setpoint := self._bridge.setpoint(self.now):
+            self._to_px4[px4.TrajectorySetpoint](setpoint)
+            self._setpoint_sent = self.now
+
+    def _on_px4(self, kind: type, message: Any) -> None:
+        self._bridge.on_px4(kind, message, self.now)
+
+    def _on_command(self, message: TwistStamped) -> None:
+        self._bridge.on_velocity(wire.xyz(message.twist.linear), self.now)
+
+    def _subscribe_to_capture(self, feed: CaptureFeed) -> None:
+        package, name = feed.driver.message_type.split("/")
+        try:
+            kind = getattr(importlib.import_module(f"{package}.msg"), name)
+        except (ImportError, AttributeError):
+            raise InputError(
+                f"poses.source: this driver publishes {feed.driver.message_type}, which is not "
+                "installed. Source the driver's workspace."
+            ) from None
+
+        def receive(message: Any) -> None:
+            self._bridge.locator.on_capture(feed.read(message), self.now)
+
+        self.create_subscription(kind, feed.topic, receive, wire.LATEST)
+
+    def _publish_pose(self, pose: Pose) -> None:
+        attitude = pose.attitude if math.isfinite(pose.attitude[3]) else (0.0, 0.0, 0.0, 1.0)
+        wire.set_stamp(self._pose.header.stamp, pose.stamp + self.stamp_offset)
+        wire.set_pose(self._pose.pose, pose.position, attitude)
+        self._poses.publish(self._pose)
+        if (count := int(self.now / BEACON_PERIOD + self._beacon_phase)) != self._beacon_count:
+            self._beacon_count, self._beacon.header = count, self._pose.header
+            wire.set_xyz(self._beacon.transform.translation, pose.position)
+            self._beacon.transform.rotation = self._pose.pose.orientation
+            self._beacons.publish(self._beacon)
+
+    def _read_graph(self) -> None:
+        """Note what would explain silence or confusion: other versions, or a second board."""
+        link, self._graph_read = self._bridge.link, self.now
+        ours = [wire.px4_topic(self._name, kind) for kind in _NEEDED]
+        link.publishers, link.other_topics = self.count_publishers(ours[0]), []
+        if not link.alive(self._bridge.locator, self.now):
+            pattern = "|".join(
+                rf"/{self._name}/fmu/{px4.OUTPUTS[kind]}(_v\d+)?" for kind in _NEEDED
+            )
+            link.other_topics = [
+                topic
+                for topic, _ in self.get_topic_names_and_types()
+                if re.fullmatch(pattern, topic)
+                and topic not in ours
+                and self.count_publishers(topic)
+            ]

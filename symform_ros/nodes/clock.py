@@ -1,0 +1,46 @@
+"""The clock node: /clock for PX4 SITL, so that a slow or paused simulator drops nobody out."""
+
+import math
+from functools import partial
+from typing import Any
+
+from rosgraph_msgs.msg import Clock
+
+from symform_ros.control.vehicle import PERIOD
+from symform_ros.flight import px4
+from symform_ros.nodes import wire
+from symform_ros.nodes.host import TickedNode
+from symform_ros.scenario.model import Scenario
+
+_LARGEST_STEP = 0.2  # s; a larger one is PX4's time synchronisation, not time passing
+
+
+class ClockNode(TickedNode):
+    """Follows the PX4 whose time runs fastest. Until one speaks, it follows the wall clock."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__("clock", "sim")
+        self._time = 0.0
+        self._stamps: dict[str, float] = {}
+        self._elapsed: dict[str, float] = {}
+        self._message, self._clocks = Clock(), self.create_publisher(Clock, "/clock", wire.OFFERED)
+        kind = px4.VehicleLocalPosition
+        for name in scenario.names:
+            callback = partial(self._on_estimate, name)
+            self.create_subscription(
+                wire.px4_class(kind), wire.px4_topic(name, kind), callback, wire.LATEST
+            )
+
+    def tick(self) -> None:
+        """Publish the time."""
+        self.poll()
+        self._time = max(self._elapsed.values(), default=self._time + PERIOD)
+        wire.set_stamp(self._message.clock, self._time)
+        self._clocks.publish(self._message)
+
+    def _on_estimate(self, name: str, estimate: Any) -> None:
+        stamp = estimate.timestamp * 1e-6
+        step, self._stamps[name] = stamp - self._stamps.get(name, -math.inf), stamp
+        # A vehicle that fell behind is pulled along, so that it can take over if the leader dies.
+        own = max(self._elapsed.get(name, self._time), self._time - _LARGEST_STEP)
+        self._elapsed[name] = own + (step if 0 <= step <= _LARGEST_STEP else 0.0)

@@ -1,0 +1,132 @@
+"""The formation node: neighbours' poses in, a velocity out."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped, TransformStamped, TwistStamped
+from std_msgs.msg import Float64MultiArray
+
+from symform_ros.control.vehicle import PERIOD
+from symform_ros.flight.messages import LEASE, Consensus, Order, Plan, Stage, State
+from symform_ros.flight.pilots import Pilots
+from symform_ros.nodes import wire
+from symform_ros.nodes.host import TickedNode
+from symform_ros.scenario.model import Scenario
+
+_REVIEW_PERIOD = 0.1  # s between looks at whom to listen to
+_LINGER = 3.0  # s for which a subscription outlives its use, since discovery is slow
+_FAR = 1e5  # m
+
+
+class _Followed:
+    """Subscriptions to one topic of a changing set of drones."""
+
+    def __init__(self, node: TickedNode, subscribe: Callable[[int], Any]) -> None:
+        self._node, self._subscribe = node, subscribe
+        self._subscriptions: dict[int, Any] = {}
+        self._wanted_at: dict[int, float] = {}
+
+    def follow(self, drones: set[int]) -> None:
+        now = self._node.now
+        self._wanted_at.update(dict.fromkeys(drones, now))
+        for drone in drones - self._subscriptions.keys():
+            self._subscriptions[drone] = self._subscribe(drone)
+        for drone in [d for d in self._subscriptions if now - self._wanted_at[d] > _LINGER]:
+            self._node.destroy_subscription(self._subscriptions.pop(drone))
+
+
+class FormationNode(TickedNode):
+    """Runs one drone's pilot each time its own pose arrives, and on time if that is late."""
+
+    def __init__(self, scenario: Scenario, index: int) -> None:
+        super().__init__("formation", scenario.names[index])
+        self._index, self._names = index, scenario.names
+        self._index_of = {name: drone for drone, name in enumerate(self._names)}
+        self._pilot = pilot = Pilots(scenario, [index])
+        self._heard: dict[int, tuple[float, float, float, float]] = {}
+        self._stepped = self._reviewed = self._flying_at = -np.inf
+        self._command, self._gossip = wire.in_world(TwistStamped), Float64MultiArray()
+        self._commands = self.create_publisher(TwistStamped, "cmd_vel", wire.OFFERED)
+        self._report = wire.json_publisher(self, "report")
+        self.trigger = self._subscribe_to_pose(index)
+        self._poses = _Followed(self, self._subscribe_to_pose)
+        self._gossipers = _Followed(self, self._subscribe_to_gossip)
+        self.create_subscription(
+            TransformStamped, wire.BEACONS, self._on_beacon, wire.queued(len(self._names))
+        )
+        wire.json_subscription(self, "state", State, self._on_state)
+        wire.json_subscription(self, wire.ORDER, Order, lambda o: pilot.on_order(o, self.now))
+        wire.json_subscription(self, wire.PLAN, Plan, pilot.on_plan)
+        if scenario.control.consensus == "onboard":
+            self._gossips = self.create_publisher(Float64MultiArray, "gossip", wire.OFFERED)
+        else:
+            wire.json_subscription(
+                self, wire.CONSENSUS, Consensus, lambda c: pilot.on_consensus(c, self.now)
+            )
+
+    @property
+    def finished(self) -> bool:
+        """It stays for as long as its drone needs steering."""
+        return self.leaving and self.now - self._flying_at > LEASE
+
+    def tick(self) -> None:
+        """Step anyway if the pose is overdue."""
+        if self.now - self._stepped > 1.5 * PERIOD:
+            self.react()
+
+    def react(self) -> None:
+        """Step the pilot and publish its command."""
+        now, pilot = self.now, self._pilot
+        if now - self._stepped < PERIOD / 4:
+            return
+        self._stepped = now
+        self.poll()
+        if self._heard:
+            table = np.array(list(self._heard.values()))
+            pilot.tracks.update(np.array(list(self._heard)), table[:, 1:], table[:, 0], now)
+            self._heard.clear()
+        wire.set_xyz(self._command.twist.linear, pilot.step(now)[0].tolist())
+        wire.set_stamp(self._command.header.stamp, now + self.stamp_offset)
+        self._commands.publish(self._command)
+        if pilot.onboard and len(pilot.onboard.gossip):
+            self._gossip.data = pilot.onboard.gossip[0].tolist()
+            self._gossips.publish(self._gossip)
+        for report in pilot.reports(now):
+            self._report(report)
+        if now - self._reviewed >= _REVIEW_PERIOD:
+            self._reviewed = now
+            self._poses.follow(pilot.wanted_poses() - {self._index})
+            self._gossipers.follow(pilot.wanted_gossip() - {self._index})
+
+    def _subscribe_to_pose(self, drone: int) -> Any:
+        topic = f"/{self._names[drone]}/pose"
+        return self.create_subscription(
+            PoseStamped, topic, partial(self._on_pose, drone), wire.LATEST
+        )
+
+    def _subscribe_to_gossip(self, drone: int) -> Any:
+        topic, callback = f"/{self._names[drone]}/gossip", partial(self._on_gossip, drone)
+        return self.create_subscription(Float64MultiArray, topic, callback, wire.LATEST)
+
+    def _on_pose(self, drone: int, message: PoseStamped) -> None:
+        self._hear(drone, message.header.stamp, message.pose.position)
+
+    def _on_beacon(self, message: TransformStamped) -> None:
+        if (drone := self._index_of.get(message.child_frame_id)) is not None:
+            self._hear(drone, message.header.stamp, message.transform.translation)
+
+    def _hear(self, drone: int, stamp: Any, point: Any) -> None:
+        entry = wire.seconds(stamp), point.x, point.y, point.z
+        if abs(entry[1]) + abs(entry[2]) + abs(entry[3]) < _FAR:
+            self._heard[drone] = max(entry, self._heard.get(drone, entry))
+
+    def _on_gossip(self, drone: int, message: Float64MultiArray) -> None:
+        if self._pilot.onboard:
+            self._pilot.onboard.on_gossip(drone, np.array(message.data), self.now)
+
+    def _on_state(self, state: State) -> None:
+        self._pilot.on_stage(0, state.stage)
+        if state.stage in (Stage.FLYING, Stage.DESCENDING):
+            self._flying_at = self.now

@@ -1,0 +1,144 @@
+"""The recorder node: the live table, flight.mcap and, at the end, the outputs."""
+
+import json
+import math
+import sys
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from geometry_msgs.msg import PoseArray, PoseStamped, TwistStamped
+from std_msgs.msg import String
+
+from symform_ros.arrays import Array
+from symform_ros.flight.log import FRAME_PERIOD, FlightLog, Frame
+from symform_ros.flight.messages import (
+    STALE,
+    Order,
+    Phase,
+    Plan,
+    Report,
+    Stage,
+    State,
+    flight_phase,
+)
+from symform_ros.flight.roster import Roster
+from symform_ros.nodes import wire
+from symform_ros.nodes.host import TickedNode
+from symform_ros.report.live import LiveView
+from symform_ros.report.outputs import write_flight
+from symform_ros.report.recording import Recording
+from symform_ros.scenario.load import dump_scenario
+from symform_ros.scenario.model import Scenario
+
+_ABANDONED = 3.0  # s without an order, after which a fleet on the ground has finished
+
+
+class RecorderNode(TickedNode):
+    """Only listens, so nothing that goes wrong here can disturb the flight."""
+
+    def __init__(self, scenario: Scenario, folder: Path, title: str, truth: bool) -> None:
+        super().__init__("recorder")
+        count, self._folder = len(scenario.drones), folder
+        self._log = FlightLog(title, json.loads(dump_scenario(scenario)), truth)
+        self._view, self._roster = LiveView(scenario, sys.stdout), Roster(scenario)
+        self._recording = Recording(folder / "flight.mcap", self._log, self._view.note)
+        self._positions, self._commands = np.full((count, 3), np.nan), np.zeros((count, 3))
+        self._seen, self._stages = np.full(count, -np.inf), [Stage.GROUND] * count
+        self._order = Order(Phase.GROUND, scenario.formation)
+        self._began, self._framed, self._order_heard = math.inf, -math.inf, math.inf
+        for drone, name in enumerate(scenario.names):
+            command = partial(self._on_command, drone)
+            self.create_subscription(TwistStamped, f"/{name}/cmd_vel", command, wire.LATEST)
+            wire.json_subscription(self, f"/{name}/state", State, partial(self._on_state, drone))
+            wire.json_subscription(self, f"/{name}/report", Report, partial(self._on_report, drone))
+            if not truth:
+                pose = partial(self._on_pose, drone)
+                self.create_subscription(PoseStamped, f"/{name}/pose", pose, wire.LATEST)
+        if truth:
+            self.create_subscription(PoseArray, wire.TRUTH, self._on_truth, wire.queued(25))
+        wire.json_subscription(self, wire.ORDER, Order, self._on_order, wire.queued(5))
+        wire.json_subscription(self, wire.PLAN, Plan, self._on_plan, wire.LATCHED)
+        self.create_subscription(String, wire.EVENTS, self._on_event, wire.LATCHED)
+
+    @property
+    def finished(self) -> bool:
+        """It ends with the mission, or once a fleet that lost its coordinator is down."""
+        silent = self.now - self._order_heard > _ABANDONED
+        down = silent and not any(state and state.armed for state in self._roster.states(self.now))
+        return (
+            self.leaving
+            or self._order.phase is Phase.DONE
+            or (down and any(self._roster.states(self.now)))
+        )
+
+    def tick(self) -> None:
+        """Take a frame when one is due."""
+        now = self.now
+        self._began = min(self._began, now)
+        if now - self._framed < FRAME_PERIOD - 5e-3:
+            return
+        self._framed = now
+        self.poll()
+        if not self._log.truth:
+            self._add_frame(
+                now, np.where((now - self._seen < STALE)[:, None], self._positions, np.nan)
+            )
+        self._view.show(self._log, self._order, self._roster.states(now))
+
+    def close(self) -> None:
+        """Write the outputs. The exit status is the verdict."""
+        self.poll()
+        self._recording.close()
+        self._view.clear()
+        self.status = write_flight(self._log, self._folder, self._view.note)
+
+    def _add_frame(self, time: float, positions: Array) -> None:
+        if time < self._began:
+            return
+        reports = (self._roster.report(drone, self.now) for drone in range(len(self._stages)))
+        phases = tuple(
+            flight_phase(stage, self._order.phase, bool(report and report.forming))
+            for stage, report in zip(self._stages, reports, strict=True)
+        )
+        frame = Frame(
+            time - self._began, positions, self._commands.copy(), phases, self._order.epoch
+        )
+        self._log.frames.append(frame)
+        self._recording.add_frame(frame)
+
+    def _on_truth(self, message: PoseArray) -> None:
+        if len(message.poses) == len(self._stages):
+            positions = np.array([wire.xyz(pose.position) for pose in message.poses])
+            self._add_frame(wire.seconds(message.header.stamp), positions)
+
+    def _on_pose(self, drone: int, message: PoseStamped) -> None:
+        if math.isfinite(sum(position := wire.xyz(message.pose.position))):
+            self._positions[drone], self._seen[drone] = position, self.now
+
+    def _on_command(self, drone: int, message: TwistStamped) -> None:
+        if math.isfinite(sum(velocity := wire.xyz(message.twist.linear))):
+            self._commands[drone] = velocity
+
+    def _on_state(self, drone: int, state: State) -> None:
+        self._stages[drone] = state.stage
+        self._roster.on_state(drone, state, self.now)
+
+    def _on_report(self, drone: int, report: Report) -> None:
+        self._roster.on_report(drone, report, self.now)
+
+    def _on_order(self, order: Order) -> None:
+        self._order = self._log.last_order = order
+        self._order_heard = self.now
+        self._recording.add_order(self.now - self._began, order)
+
+    def _on_plan(self, plan: Plan) -> None:
+        if plan.epoch not in self._log.plans and max(plan.members) < len(self._stages):
+            self._log.plans[plan.epoch] = plan
+            self._recording.add_plan(self.now - self._began, plan)
+
+    def _on_event(self, message: String) -> None:
+        time = self.now - self._began
+        self._log.events.append((time, message.data))
+        self._recording.add_event(time, message.data)
+        self._view.note(f"{time:6.1f} s  {message.data}")

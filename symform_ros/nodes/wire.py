@@ -1,0 +1,112 @@
+"""Topic names, quality of service, and conversions between dataclasses and ROS messages."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import fields
+from typing import Any, TypeVar
+
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from std_msgs.msg import String
+
+from symform_ros.flight import codec, px4
+
+T = TypeVar("T")
+WORLD = "world"
+ORDER, PLAN, CONSENSUS = "/formation/order", "/formation/plan", "/formation/consensus"
+EVENTS, BEACONS, TRUTH = "/formation/events", "/formation/beacons", "/sim/true_poses"
+
+
+def queued(depth: int) -> QoSProfile:
+    """Return best-effort, volatile QoS. As a subscription it matches every publisher."""
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+LATEST = queued(1)
+# Streams are offered reliably so that default subscribers match; ours still take them best-effort.
+OFFERED = QoSProfile(depth=1)
+LATCHED = QoSProfile(depth=20, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+PX4_OUT = QoSProfile(
+    depth=1, reliability=ReliabilityPolicy.BEST_EFFORT, durability=DurabilityPolicy.TRANSIENT_LOCAL
+)
+
+
+def seconds(stamp: Any) -> float:
+    """Return a builtin_interfaces/Time in seconds."""
+    return float(stamp.sec + stamp.nanosec * 1e-9)
+
+
+def set_stamp(stamp: Any, time: float) -> None:
+    """Write seconds into a builtin_interfaces/Time."""
+    stamp.sec, stamp.nanosec = divmod(round(max(time, 0.0) * 1e9), 10**9)
+
+
+def set_xyz(target: Any, values: Sequence[float]) -> None:
+    """Write three floats into a Point or a Vector3."""
+    target.x, target.y, target.z = values
+
+
+def set_pose(target: Any, position: Sequence[float], attitude: Sequence[float]) -> None:
+    """Write a position and an (x, y, z, w) attitude into a Pose."""
+    set_xyz(target.position, position)
+    q = target.orientation
+    q.x, q.y, q.z, q.w = attitude
+
+
+def xyz(source: Any) -> tuple[float, float, float]:
+    """Read a Point or a Vector3."""
+    return source.x, source.y, source.z
+
+
+def in_world(kind: Any) -> Any:
+    """Return a new stamped message, in the world frame."""
+    message = kind()
+    message.header.frame_id = WORLD
+    return message
+
+
+def json_publisher(node: Node, topic: str, qos: QoSProfile = OFFERED) -> Callable[[object], None]:
+    """Return a function that publishes a dataclass as JSON text."""
+    publisher, message = node.create_publisher(String, topic, qos), String()
+
+    def publish(value: object) -> None:
+        message.data = codec.encode(value)
+        publisher.publish(message)
+
+    return publish
+
+
+def json_subscription(
+    node: Node, topic: str, kind: type[T], callback: Callable[[T], None], qos: QoSProfile = LATEST
+) -> None:
+    """Call back with each well-formed dataclass that arrives as JSON text."""
+
+    def receive(message: String) -> None:
+        if (value := codec.decode(kind, message.data)) is not None:
+            callback(value)
+
+    node.create_subscription(String, topic, receive, qos)
+
+
+def px4_class(kind: type) -> Any:
+    """Return the installed px4_msgs class for one of flight.px4's."""
+    import px4_msgs.msg  # only the nodes that talk to PX4 need it
+
+    return getattr(px4_msgs.msg, kind.__name__)
+
+
+def px4_topic(drone: str, kind: type) -> str:
+    """Return the topic of a PX4 message, for the installed px4_msgs."""
+    return px4.topic(drone, kind, px4_class(kind))
+
+
+def px4_publisher(node: Node, drone: str, kind: Any, qos: QoSProfile) -> Callable[[object], None]:
+    """Return a function that publishes one of flight.px4's dataclasses as px4_msgs."""
+    message, names = px4_class(kind)(), [field.name for field in fields(kind)]
+    publisher = node.create_publisher(type(message), px4_topic(drone, kind), qos)
+
+    def publish(value: object) -> None:
+        for name in names:
+            setattr(message, name, getattr(value, name))
+        publisher.publish(message)
+
+    return publish

@@ -1,0 +1,49 @@
+"""A run's result in a sentence or two."""
+
+from collections.abc import Sequence
+from statistics import median
+
+from symform_ros.flight.outcome import Outcome
+
+
+def flight_verdict(outcome: Outcome, min_distance: float) -> str:
+    """Say whether one flight formed, how well, and how close the drones came."""
+    parts = [f"Cut short: {outcome.failure.rstrip('.')}."] if outcome.failure else []
+    if outcome.formed:
+        parts.append(f"Formed in {outcome.time_to_form:.1f} s.")
+    else:
+        parts.append("Not formed: the shape is inverted." if outcome.inverted else "Not formed.")
+    if outcome.edge_error is not None and outcome.center_error is not None:
+        parts.append(
+            f"Edge error {outcome.edge_error:.1%}, centre error {outcome.center_error:.2f} m."
+        )
+    if outcome.min_separation is not None:
+        word = "TOO CLOSE:" if outcome.too_close(min_distance) else "Closest"
+        parts.append(f"{word} {outcome.min_separation:.2f} m (limit {min_distance:g} m).")
+    if outcome.landed is not None:
+        parts.append("All landed and disarmed." if outcome.landed else "Not all were seen to land.")
+    return " ".join(parts)
+
+
+def trials_verdict(outcomes: Sequence[Outcome], min_distance: float) -> str:
+    """Say how many trials formed, how soon, and how many came too close."""
+    times = [outcome.time_to_form for outcome in outcomes if outcome.time_to_form is not None]
+    closest = min(outcome.min_separation or 0.0 for outcome in outcomes)
+    return (
+        f"{len(times)} of {len(outcomes)} formed"
+        + (f", in a median of {median(times):.1f} s." if times else ".")
+        + f" {sum(outcome.too_close(min_distance) for outcome in outcomes)} came too close;"
+        + f" the closest was {closest:.2f} m (limit {min_distance:g} m)."
+    )
+
+
+def worst(outcomes: Sequence[Outcome], min_distance: float) -> Outcome:
+    """Return the trial most worth a look: too close, else not formed, else slowest."""
+    return max(
+        outcomes,
+        key=lambda outcome: (
+            max(min_distance - (outcome.min_separation or 0.0), 0),
+            not outcome.formed,
+            outcome.time_to_form or outcome.edge_error or 0.0,
+        ),
+    )

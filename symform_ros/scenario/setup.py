@@ -1,0 +1,43 @@
+"""How a scenario is to be flown, and what a process is."""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+from pathlib import Path
+
+BACKENDS = ("embedded", "gazebo", "sih", "hardware")
+
+
+class Role(IntEnum):
+    """What a process is for, in the order in which they are asked to end."""
+
+    COORDINATOR = 0
+    DRONE = 1
+    RECORDER = 2
+    WORLD = 3  # the flight cannot go on without it
+    VIEWER = 4
+
+
+@dataclass(frozen=True)
+class Process:
+    """A command, with what it adds to the environment and the files that it needs written."""
+
+    name: str
+    role: Role
+    argv: tuple[str, ...]
+    env: dict[str, str] = field(default_factory=dict)
+    files: dict[Path, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Setup:
+    """How to fly a scenario."""
+
+    folder: Path
+    backend: str = "embedded"
+    domain: int = 0  # of a simulation
+    wait: bool = False  # for the operator's take-off, as hardware always does
+    drone: str = ""  # start only this drone's nodes
+    onboard: bool = False  # start only the ground station's nodes
+    px4_dir: Path | None = None
+    headless: bool = False
+    rviz_config: Path | None = None
