@@ -111,6 +111,7 @@ class Report:
 
     epoch: int  # of the plan that it holds
     forming: bool
+    command: Vector = (0.0, 0.0, 0.0)  # the latest, m/s
     values: Values | None = None
     last_order: Order | None = None  # sent while the coordinator is silent
 

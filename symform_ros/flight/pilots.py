@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from symform_ros.arrays import Array
+from symform_ros.arrays import Array, vector
 from symform_ros.control.cyclic import SHARED_VALUES, CyclicLaw
 from symform_ros.control.proximity import separation
 from symform_ros.control.steering import MARGIN, Steering, Traffic
@@ -14,7 +14,7 @@ from symform_ros.flight.manoeuvres import descend, go_to
 from symform_ros.flight.messages import LEASE, STALE, Consensus, Order, Phase, Plan, Report, Stage
 from symform_ros.scenario.model import Scenario
 
-_REPORT_PERIOD = 0.2  # s, when no consensus prompts one sooner
+_REPORT_PERIOD = 0.12  # s, when no consensus prompts one sooner
 _CLEAR_OF_GROUND = 0.3  # m below which a drone only climbs, lest it tip over
 _WATCH_GAP = 1.5  # m between stopping points, within which a drone is followed at full rate
 
@@ -44,7 +44,7 @@ class Pilots:
         self._flying, self._descending, self._anchored, self.forming = np.zeros(
             (4, len(rows)), bool
         )
-        self._anchor = np.zeros((len(rows), 3))
+        self._anchor, self._command = np.zeros((2, len(rows), 3))
         self._near = np.zeros((len(rows), 0), dtype=int)
         self._coordinator = CoordinatorAgreement(scenario.control.lag)
         self._values: Array | None = None
@@ -84,6 +84,46 @@ class Pilots:
 
     def step(self, now: float) -> Array:
         """Return ENU velocity commands (rows, 3)."""
+        self._command = self._steer(now)
+        return self._command
+
+    def reports(self, now: float) -> list[Report]:
+        """Return a report for each of `rows` if they are due, and otherwise none."""
+        if not self._prompted and now - self._reported < _REPORT_PERIOD - 1e-3:
+            return []
+        self._prompted, self._reported = False, now
+        values = {}
+        if self._values is not None:
+            values = dict(zip(self._in_plan.tolist(), self._values.tolist(), strict=True))
+        unheard = self._order.phase is not Phase.GROUND and now - self._order_heard > LEASE / 2
+        epoch, order = self.plan.epoch if self.plan else 0, self._order if unheard else None
+        return [
+            Report(
+                epoch,
+                forming,
+                vector(self._command[row]),
+                tuple(values[row]) if row in values else None,
+                order,
+            )
+            for row, forming in enumerate(self.forming.tolist())
+        ]
+
+    def wanted_poses(self) -> set[int]:
+        """Return the drones whose poses are needed at full rate. Beacons do for the rest."""
+        wanted = set(self._neighbours.ravel().tolist()) if self.plan else set()
+        limits, position = self._scenario.limits, self.tracks.position
+        if limits.mode != "barrier":  # the paper's laws go by distance alone
+            distance = np.linalg.norm(position[self._near] - position[self._rows, None], axis=-1)
+            wanted |= set(self._near[distance < limits.reach + _WATCH_GAP].tolist())
+        if self._steering.gaps.shape == self._near.shape:
+            wanted |= set(self._near[self._steering.gaps < _WATCH_GAP].tolist())
+        return wanted
+
+    def wanted_gossip(self) -> set[int]:
+        """Return the drones whose gossip is needed."""
+        return set(self._members[self.onboard.links].ravel().tolist()) if self.onboard else set()
+
+    def _steer(self, now: float) -> Array:
         dt, self._stepped = min(now - self._stepped, 5 * PERIOD), now
         fresh = now - self.tracks.heard <= STALE
         steered = (self._flying | self._descending) & fresh[self._rows]
@@ -102,36 +142,6 @@ class Pilots:
         floor = self._flying & (self._order.phase is not Phase.TAKEOFF)
         command = self._steering.command(wish, traffic, self._near, self.forming, floor)
         return command * np.column_stack([aloft, aloft, steered])
-
-    def reports(self, now: float) -> list[Report]:
-        """Return a report for each of `rows` if they are due, and otherwise none."""
-        if not self._prompted and now - self._reported < _REPORT_PERIOD - 1e-3:
-            return []
-        self._prompted, self._reported = False, now
-        values = {}
-        if self._values is not None:
-            values = dict(zip(self._in_plan.tolist(), self._values.tolist(), strict=True))
-        unheard = self._order.phase is not Phase.GROUND and now - self._order_heard > LEASE / 2
-        epoch, order = self.plan.epoch if self.plan else 0, self._order if unheard else None
-        return [
-            Report(epoch, forming, tuple(values[row]) if row in values else None, order)
-            for row, forming in enumerate(self.forming.tolist())
-        ]
-
-    def wanted_poses(self) -> set[int]:
-        """Return the drones whose poses are needed at full rate. Beacons do for the rest."""
-        wanted = set(self._neighbours.ravel().tolist()) if self.plan else set()
-        limits, position = self._scenario.limits, self.tracks.position
-        if limits.mode != "barrier":  # the paper's laws go by distance alone
-            distance = np.linalg.norm(position[self._near] - position[self._rows, None], axis=-1)
-            wanted |= set(self._near[distance < limits.reach + _WATCH_GAP].tolist())
-        if self._steering.gaps.shape == self._near.shape:
-            wanted |= set(self._near[self._steering.gaps < _WATCH_GAP].tolist())
-        return wanted
-
-    def wanted_gossip(self) -> set[int]:
-        """Return the drones whose gossip is needed."""
-        return set(self._members[self.onboard.links].ravel().tolist()) if self.onboard else set()
 
     def _formation_wish(self, traffic: Traffic, fresh: Array, flying: Array, now: float) -> Array:
         """Apply the law, and decide who is `forming`."""

@@ -8,6 +8,7 @@ from typing import Any
 
 from geometry_msgs.msg import PoseStamped, TransformStamped, TwistStamped
 
+from symform_ros.arrays import Vector
 from symform_ros.control.vehicle import PERIOD
 from symform_ros.errors import InputError
 from symform_ros.flight import px4
@@ -15,7 +16,7 @@ from symform_ros.flight.bridge import Bridge
 from symform_ros.flight.capture import CaptureFeed, Pose
 from symform_ros.flight.lookout import BEACON_PERIOD
 from symform_ros.flight.messages import Order, Stage, State
-from symform_ros.nodes import wire
+from symform_ros.nodes import streams, wire
 from symform_ros.nodes.host import TickedNode
 from symform_ros.scenario.model import Scenario
 
@@ -40,10 +41,8 @@ class BridgeNode(TickedNode):
             kind: wire.px4_publisher(self, name, kind, wire.queued(4)) for kind in px4.INPUTS
         }
         self._state = wire.json_publisher(self, "state")
-        self._poses = self.create_publisher(PoseStamped, "pose", wire.OFFERED)
-        self._beacons = self.create_publisher(TransformStamped, wire.BEACONS, wire.OFFERED)
-        self._pose, self._beacon = wire.in_world(PoseStamped), wire.in_world(TransformStamped)
-        self._beacon.child_frame_id = name
+        self._pose = streams.publisher(self, PoseStamped, "pose")
+        self._beacon = streams.publisher(self, TransformStamped, wire.BEACONS, name)
         for kind in (*_NEEDED, *_OPTIONAL):
             topic, callback = wire.px4_topic(name, kind), partial(self._on_px4, kind)
             self.create_subscription(wire.px4_class(kind), topic, callback, wire.LATEST)
@@ -51,9 +50,7 @@ class BridgeNode(TickedNode):
             self._subscribe_to_capture(CaptureFeed(scenario.poses, scenario.drones[index]))
         if obedient:
             wire.json_subscription(self, wire.ORDER, Order, lambda o: bridge.on_order(o, self.now))
-        self.trigger = self.create_subscription(
-            TwistStamped, "cmd_vel", self._on_command, wire.LATEST
-        )
+        self.trigger = streams.subscription(self, TwistStamped, "cmd_vel", self._on_command)
 
     @property
     def finished(self) -> bool:
@@ -87,8 +84,8 @@ class BridgeNode(TickedNode):
     def _on_px4(self, kind: type, message: Any) -> None:
         self._bridge.on_px4(kind, message, self.now)
 
-    def _on_command(self, message: TwistStamped) -> None:
-        self._bridge.on_velocity(wire.xyz(message.twist.linear), self.now)
+    def _on_command(self, stamp: float, frame: bytes, velocity: Vector) -> None:
+        self._bridge.on_velocity(velocity, self.now)
 
     def _subscribe_to_capture(self, feed: CaptureFeed) -> None:
         package, name = feed.driver.message_type.split("/")
@@ -107,14 +104,11 @@ class BridgeNode(TickedNode):
 
     def _publish_pose(self, pose: Pose) -> None:
         attitude = pose.attitude if math.isfinite(pose.attitude[3]) else (0.0, 0.0, 0.0, 1.0)
-        wire.set_stamp(self._pose.header.stamp, pose.stamp + self.stamp_offset)
-        wire.set_pose(self._pose.pose, pose.position, attitude)
-        self._poses.publish(self._pose)
+        message = pose.stamp + self.stamp_offset, (*pose.position, *attitude)
+        self._pose(*message)
         if (count := int(self.now / BEACON_PERIOD + self._beacon_phase)) != self._beacon_count:
-            self._beacon_count, self._beacon.header = count, self._pose.header
-            wire.set_xyz(self._beacon.transform.translation, pose.position)
-            self._beacon.transform.rotation = self._pose.pose.orientation
-            self._beacons.publish(self._beacon)
+            self._beacon_count = count
+            self._beacon(*message)
 
     def _read_graph(self) -> None:
         """Note what would explain silence or confusion: other versions, or a second board."""

@@ -8,16 +8,16 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped, TransformStamped, TwistStamped
 from std_msgs.msg import Float64MultiArray
 
+from symform_ros.arrays import Vector
 from symform_ros.control.vehicle import PERIOD
 from symform_ros.flight.messages import LEASE, Consensus, Order, Plan, Stage, State
 from symform_ros.flight.pilots import Pilots
-from symform_ros.nodes import wire
+from symform_ros.nodes import streams, wire
 from symform_ros.nodes.host import TickedNode
 from symform_ros.scenario.model import Scenario
 
 _REVIEW_PERIOD = 0.1  # s between looks at whom to listen to
 _LINGER = 3.0  # s for which a subscription outlives its use, since discovery is slow
-_FAR = 1e5  # m
 
 
 class _Followed:
@@ -43,19 +43,18 @@ class FormationNode(TickedNode):
     def __init__(self, scenario: Scenario, index: int) -> None:
         super().__init__("formation", scenario.names[index])
         self._index, self._names = index, scenario.names
-        self._index_of = {name: drone for drone, name in enumerate(self._names)}
+        self._index_of = {name.encode(): drone for drone, name in enumerate(self._names)}
         self._pilot = pilot = Pilots(scenario, [index])
         self._heard: dict[int, tuple[float, float, float, float]] = {}
         self._stepped = self._reviewed = self._flying_at = -np.inf
-        self._command, self._gossip = wire.in_world(TwistStamped), Float64MultiArray()
-        self._commands = self.create_publisher(TwistStamped, "cmd_vel", wire.OFFERED)
+        self._gossip = Float64MultiArray()
+        self._command = streams.publisher(self, TwistStamped, "cmd_vel")
         self._report = wire.json_publisher(self, "report")
         self.trigger = self._subscribe_to_pose(index)
         self._poses = _Followed(self, self._subscribe_to_pose)
         self._gossipers = _Followed(self, self._subscribe_to_gossip)
-        self.create_subscription(
-            TransformStamped, wire.BEACONS, self._on_beacon, wire.queued(len(self._names))
-        )
+        everyone = wire.queued(len(self._names))
+        streams.subscription(self, TransformStamped, wire.BEACONS, self._on_beacon, everyone)
         wire.json_subscription(self, "state", State, self._on_state)
         wire.json_subscription(self, wire.ORDER, Order, lambda o: pilot.on_order(o, self.now))
         wire.json_subscription(self, wire.PLAN, Plan, pilot.on_plan)
@@ -87,9 +86,7 @@ class FormationNode(TickedNode):
             table = np.array(list(self._heard.values()))
             pilot.tracks.update(np.array(list(self._heard)), table[:, 1:], table[:, 0], now)
             self._heard.clear()
-        wire.set_xyz(self._command.twist.linear, pilot.step(now)[0].tolist())
-        wire.set_stamp(self._command.header.stamp, now + self.stamp_offset)
-        self._commands.publish(self._command)
+        self._command(now + self.stamp_offset, [*pilot.step(now)[0].tolist(), 0.0, 0.0, 0.0])
         if pilot.onboard and len(pilot.onboard.gossip):
             self._gossip.data = pilot.onboard.gossip[0].tolist()
             self._gossips.publish(self._gossip)
@@ -102,25 +99,19 @@ class FormationNode(TickedNode):
 
     def _subscribe_to_pose(self, drone: int) -> Any:
         topic = f"/{self._names[drone]}/pose"
-        return self.create_subscription(
-            PoseStamped, topic, partial(self._on_pose, drone), wire.LATEST
-        )
+        return streams.subscription(self, PoseStamped, topic, partial(self._on_pose, drone))
 
     def _subscribe_to_gossip(self, drone: int) -> Any:
         topic, callback = f"/{self._names[drone]}/gossip", partial(self._on_gossip, drone)
         return self.create_subscription(Float64MultiArray, topic, callback, wire.LATEST)
 
-    def _on_pose(self, drone: int, message: PoseStamped) -> None:
-        self._hear(drone, message.header.stamp, message.pose.position)
+    def _on_pose(self, drone: int, stamp: float, _: bytes, position: Vector) -> None:
+        entry = stamp, *position
+        self._heard[drone] = max(entry, self._heard.get(drone, entry))
 
-    def _on_beacon(self, message: TransformStamped) -> None:
-        if (drone := self._index_of.get(message.child_frame_id)) is not None:
-            self._hear(drone, message.header.stamp, message.transform.translation)
-
-    def _hear(self, drone: int, stamp: Any, point: Any) -> None:
-        entry = wire.seconds(stamp), point.x, point.y, point.z
-        if abs(entry[1]) + abs(entry[2]) + abs(entry[3]) < _FAR:
-            self._heard[drone] = max(entry, self._heard.get(drone, entry))
+    def _on_beacon(self, stamp: float, name: bytes, position: Vector) -> None:
+        if (drone := self._index_of.get(name)) is not None:
+            self._on_pose(drone, stamp, name, position)
 
     def _on_gossip(self, drone: int, message: Float64MultiArray) -> None:
         if self._pilot.onboard:

@@ -7,10 +7,10 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from geometry_msgs.msg import PoseArray, PoseStamped, TwistStamped
+from geometry_msgs.msg import PoseArray, PoseStamped
 from std_msgs.msg import String
 
-from symform_ros.arrays import Array
+from symform_ros.arrays import Array, Vector
 from symform_ros.flight.log import FRAME_PERIOD, FlightLog, Frame
 from symform_ros.flight.messages import (
     STALE,
@@ -23,7 +23,7 @@ from symform_ros.flight.messages import (
     flight_phase,
 )
 from symform_ros.flight.roster import Roster
-from symform_ros.nodes import wire
+from symform_ros.nodes import streams, wire
 from symform_ros.nodes.host import TickedNode
 from symform_ros.report.live import LiveView
 from symform_ros.report.outputs import write_flight
@@ -48,13 +48,12 @@ class RecorderNode(TickedNode):
         self._order = Order(Phase.GROUND, scenario.formation)
         self._began, self._framed, self._order_heard = math.inf, -math.inf, math.inf
         for drone, name in enumerate(scenario.names):
-            command = partial(self._on_command, drone)
-            self.create_subscription(TwistStamped, f"/{name}/cmd_vel", command, wire.LATEST)
             wire.json_subscription(self, f"/{name}/state", State, partial(self._on_state, drone))
             wire.json_subscription(self, f"/{name}/report", Report, partial(self._on_report, drone))
             if not truth:
-                pose = partial(self._on_pose, drone)
-                self.create_subscription(PoseStamped, f"/{name}/pose", pose, wire.LATEST)
+                streams.subscription(
+                    self, PoseStamped, f"/{name}/pose", partial(self._on_pose, drone)
+                )
         if truth:
             self.create_subscription(PoseArray, wire.TRUTH, self._on_truth, wire.queued(25))
         wire.json_subscription(self, wire.ORDER, Order, self._on_order, wire.queued(5))
@@ -112,19 +111,15 @@ class RecorderNode(TickedNode):
             positions = np.array([wire.xyz(pose.position) for pose in message.poses])
             self._add_frame(wire.seconds(message.header.stamp), positions)
 
-    def _on_pose(self, drone: int, message: PoseStamped) -> None:
-        if math.isfinite(sum(position := wire.xyz(message.pose.position))):
-            self._positions[drone], self._seen[drone] = position, self.now
-
-    def _on_command(self, drone: int, message: TwistStamped) -> None:
-        if math.isfinite(sum(velocity := wire.xyz(message.twist.linear))):
-            self._commands[drone] = velocity
+    def _on_pose(self, drone: int, stamp: float, frame: bytes, position: Vector) -> None:
+        self._positions[drone], self._seen[drone] = position, self.now
 
     def _on_state(self, drone: int, state: State) -> None:
         self._stages[drone] = state.stage
         self._roster.on_state(drone, state, self.now)
 
     def _on_report(self, drone: int, report: Report) -> None:
+        self._commands[drone] = report.command
         self._roster.on_report(drone, report, self.now)
 
     def _on_order(self, order: Order) -> None:
