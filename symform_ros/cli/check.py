@@ -96,7 +96,7 @@ def _rows(r: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if r["robustness_bound"] is not None:
         yield (
             "Robustness",
-            f"a disturbance of {r['disturbance']:g} m/s leaves at most {r['robustness_bound']:.3g} m",
+            f"{r['disturbance']:g} m/s of disturbance leaves at most {r['robustness_bound']:.3g} m",
         )
     yield (
         "Final spacing",

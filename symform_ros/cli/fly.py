@@ -67,9 +67,16 @@ def run(options: argparse.Namespace) -> int:
         isolation.require_real_installation()
     with isolation.own_domain(options.domain) if simulated else nullcontext(0) as domain:
         setup = Setup(
-            Path(), options.backend, domain, options.wait, options.drone, options.onboard,
-            options.px4_dir, options.headless, config_folder() / "formation.rviz" if options.rviz else None,
-        )  # fmt: skip
+            folder=Path(),
+            backend=options.backend,
+            domain=domain,
+            wait=options.wait,
+            drone=options.drone,
+            onboard=options.onboard,
+            px4_dir=options.px4_dir,
+            headless=options.headless,
+            rviz_config=config_folder() / "formation.rviz" if options.rviz else None,
+        )
         list_processes(scenario, setup)  # whatever is missing is said before anything is made
         env = dict(os.environ)
         if simulated:

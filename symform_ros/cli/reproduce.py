@@ -14,7 +14,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Print the comparison with the paper, and write the page."""
-    folder, sections = new_folder(options.out, "paper", options.overwrite), []
+    folder = new_folder(options.out, "paper", options.overwrite)
+    sections: list[paper.Section] = []
     for experiment in paper.EXPERIMENTS:
         progress(f"{len(sections) + 1} of {len(paper.EXPERIMENTS)}")
         sections.append(experiment())

@@ -50,11 +50,11 @@ class CyclicLaw:
         self.slots = np.arange(len(formation)) if slots is None else np.array(slots, dtype=int)
         self._decoupled = gains.size_scheme == "decoupled" and not formation.is_polygon
         terms, sides_of = self._collect_terms()
-        width = max((len(terms[slot]) for slot in self.slots), default=1)
+        width = max((len(terms[slot]) for slot in self.slots.tolist()), default=1)
         self.neighbours = np.repeat(self.slots[:, None], width, axis=1)
         self.blocks = np.zeros((len(self.slots), width, 5 if self._decoupled else 3, 3, 3))
         self.edge_weights = np.zeros(self.neighbours.shape)
-        for row, slot in enumerate(self.slots):
+        for row, slot in enumerate(self.slots.tolist()):
             for column, (other, block) in enumerate(sorted(terms[slot].items())):
                 self.neighbours[row, column] = other
                 self.blocks[row, column] = block[: self.blocks.shape[2]]
@@ -168,7 +168,7 @@ class CyclicLaw:
             for a, b in sides(first)
             if a in face and b in face
         ]
-        leverage, a, b, face = max(hinges, key=lambda hinge: round(abs(hinge[0]), 6))
+        leverage, a, b, face = max(hinges, key=lambda hinge: round(abs(float(hinge[0])), 6))
         # The sign makes the upright shape the stable one, for concave folds too.
         probe = np.sign(leverage) * len(points) * face_normal(points, face)
         self.twist_probe[(self.slots[:, None] == a) & (self.neighbours == b)] = probe

@@ -1,5 +1,7 @@
 """Who is near whom."""
 
+from typing import Any
+
 import numpy as np
 
 from symform_ros.arrays import Array
@@ -15,7 +17,7 @@ def nearest(points: Array, count: int, rows: Array | None = None) -> Array:
         return np.array(
             [_by_tree(world, count, rows) for world in points.reshape(-1, total, 3)]
         ).reshape(*points.shape[:-2], len(rows), count)
-    squared = sum(
+    squared: Any = sum(
         (axis[..., rows, None] - axis[..., None, :]) ** 2 for axis in np.moveaxis(points, -1, 0)
     )
     squared[..., np.arange(len(rows)), rows] = np.inf

@@ -56,12 +56,22 @@ def companion() -> LaunchDescription:
 
 
 def _described(scenario: str | None, *arguments: DeclareLaunchArgument) -> LaunchDescription:
-    return LaunchDescription([
-        DeclareLaunchArgument("scenario", default_value=scenario, description="A scenario file, or a shipped one's name"),
-        DeclareLaunchArgument("set", default_value="", description="Overrides, such as 'control.max_speed=2 formation.edge=3'"),
-        *arguments,
-        OpaqueFunction(function=_fly),
-    ])  # fmt: skip
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument(
+                "scenario",
+                default_value=scenario,
+                description="A scenario file, or a shipped one's name",
+            ),
+            DeclareLaunchArgument(
+                "set",
+                default_value="",
+                description="Overrides, such as 'control.max_speed=2 formation.edge=3'",
+            ),
+            *arguments,
+            OpaqueFunction(function=_fly),
+        ]
+    )
 
 
 def _fly(context: LaunchContext) -> list[Node]:

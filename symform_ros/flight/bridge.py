@@ -7,7 +7,15 @@ from typing import Any
 from symform_ros.flight import frames, px4
 from symform_ros.flight.checks import Link, drone_problems, fleet_checksum
 from symform_ros.flight.locator import Locator
-from symform_ros.flight.messages import LEASE, Order, Phase, Stage, State, time_to_come_down
+from symform_ros.flight.messages import (
+    IN_THE_AIR,
+    LEASE,
+    Order,
+    Phase,
+    Stage,
+    State,
+    time_to_come_down,
+)
 from symform_ros.scenario.model import Scenario
 
 COMMAND_TIMEOUT = 0.24  # s; PX4 would fly a stale velocity for ever
@@ -36,6 +44,7 @@ class Bridge:
         self._checksum = fleet_checksum(scenario)
         self.locator, self.link = Locator(scenario, index), Link()
         self.stage, self._since = Stage.GROUND, 0.0
+        self.armed = False
         self._order: Order | None = None
         self._velocity: Sequence[float] = _STOP
         self._order_heard = self._velocity_heard = self._forwarded = -math.inf
@@ -45,18 +54,14 @@ class Bridge:
         self._seen_mode = self._lifted = self._leaving = False
         self._refusal = self._reason = ""
 
-    @property
-    def armed(self) -> bool:
-        """Whether PX4 last said that it was armed."""
-        return self.locator.armed
-
     def on_px4(self, kind: type, message: Any, now: float) -> None:
         """Take one of px4.OUTPUTS."""
         if kind is px4.VehicleLocalPosition:
             self.locator.on_estimate(message, now)
         elif kind is px4.VehicleStatus:
             self.link.status, self.link.status_heard = message, now
-            self.locator.armed = message.arming_state == px4.ARMED
+            self.armed = message.arming_state == px4.ARMED
+            self.locator.flown |= self.armed
         elif kind is px4.BatteryStatus:
             known = message.connected and 0 <= message.remaining <= 1
             self.link.battery = round(float(message.remaining), 2) if known else None
@@ -110,7 +115,8 @@ class Bridge:
         """Return the setpoint to send now, if any. Anything stale makes it a stop."""
         if not self._streaming(now):
             return None
-        cleared = self._order is not None and self._order.phase is not Phase.ARMING
+        phase = self._order.phase if self._order else Phase.GROUND
+        cleared = phase is not Phase.ARMING and (self._lifted or phase in IN_THE_AIR)
         go = self.stage in _STEERED and cleared and not self._trouble(now)
         self._lifted |= go and self._velocity[2] > 0
         return px4.TrajectorySetpoint(frames.swap_enu_ned(self._velocity) if go else _STOP)
@@ -135,7 +141,7 @@ class Bridge:
         self.stage, self._since, self._reason = stage, now, self._reason or reason
         self._seen_mode, self._command_sent = False, -math.inf
         self._fit_at = self._progress_at = self._sinking_since = now
-        self._lowest = math.inf
+        self._lowest, self.locator.movable = math.inf, stage is Stage.GROUND
 
     def _height(self) -> float:
         return self.locator.pose.position[2] - self._ground if self.locator.pose else math.inf
@@ -177,7 +183,7 @@ class Bridge:
         elif stage not in _STEERED and now - self.link.status_heard > time_to_come_down(
             self._height()
         ):
-            self.locator.armed = False  # its failsafe has had time to bring it down
+            self.armed = False  # its failsafe has had time to bring it down
             self._enter(Stage.DOWN, now)
         elif not self.armed:
             # An arm command may still be on its way, so wait for a status from after it.

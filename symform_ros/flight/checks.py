@@ -87,7 +87,7 @@ def fleet_problems(scenario: Scenario, states: Sequence[State | None]) -> list[l
             found.append("spacing: it stands outside the fence. Move it.")
     placed = {i: state.position for i, state in enumerate(states) if state and state.position}
     if len(placed) > 1:
-        order, points = list(placed), np.array(list(placed.values()))
+        order, points = list(placed), np.array(list(placed.values()), dtype=float)
         for row, other in enumerate(nearest(points, 1)[:, 0]):
             if (distance := math.dist(points[row], points[other])) < limits.min_distance - 0.02:
                 problems[order[row]].append(

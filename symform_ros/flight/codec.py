@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import is_dataclass
 from enum import Enum
 from functools import cache
-from typing import Any, TypeVar, get_args, get_origin, get_type_hints
+from typing import Any, TypeVar, cast, get_args, get_origin, get_type_hints
 
 T = TypeVar("T")
 _LARGEST = 1e10
@@ -20,7 +20,7 @@ def encode(message: object) -> str:
 def decode(kind: type[T], text: str) -> T | None:
     """Return the dataclass in JSON text, or None if any part is malformed or not finite."""
     try:
-        message: T = _reader(kind)(json.loads(text))
+        message: T = _reader(cast(Any, kind))(json.loads(text))
     except (ValueError, TypeError, AttributeError, RecursionError):
         return None
     return message
@@ -48,7 +48,7 @@ def _reader(kind: Any) -> Callable[[Any], Any]:
 
 
 def _checked(value: Any, kind: type) -> Any:
-    if type(value) is not kind or (kind is int and abs(value) > _LARGEST):
+    if (kind is int and abs(value) > _LARGEST) or type(value) is not kind:
         raise TypeError(f"expected {kind.__name__}")
     return value
 

@@ -16,7 +16,7 @@ _BACKLOG = 0.25  # s later than usual, from which a pose is history
 _CLOCK_STEP = 0.5  # s of nothing but late poses, after which the sender's clock was just reset
 _JUMP = 0.3  # m from the expected position
 _FLIP = math.radians(70)
-_CARRIED = 1.0  # s after which a disarmed drone is believed to be wherever it now appears
+_CARRIED = 1.0  # s after which a movable drone is believed to be wherever it now appears
 _RESET_BLEND = 0.3  # m/s at which a correction to a shared frame is let in
 
 
@@ -56,7 +56,8 @@ class Locator:
         self._resets = (0, 0)
         self._speed = 0.0
         self._arrivals: deque[float] = deque(maxlen=100)
-        self.armed = False
+        self.movable = True  # whether the drone is waiting on the ground, and may be carried
+        self.flown = False  # whether it may have left its start
         self.pose: Pose | None = None  # the latest good one, stamped in local time
         self.heard = -math.inf
         self.estimate: VehicleLocalPosition | None = None  # the latest, if it is valid
@@ -115,7 +116,7 @@ class Locator:
         own_xy, own_z = source == "px4", source != "px4_shared"
         resets = e.xy_reset_counter, e.z_reset_counter
         sx, sy, sz = self._shift
-        if self.pose is None or not self.armed:
+        if self.pose is None or not self.flown:
             sx, sy = (self._start[0] - x, self._start[1] - y) if own_xy else (0.0, 0.0)
             sz = self._start[2] - z if own_z else 0.0
         elif resets != self._resets:
@@ -128,7 +129,7 @@ class Locator:
 
     def _consider(self, pose: Pose, now: float) -> None:
         gap = now - self.heard
-        if self.pose is not None and (self.armed or gap < _CARRIED):
+        if self.pose is not None and (not self.movable or gap < _CARRIED):
             allowed = _JUMP + 0.15 * min(gap, 2.0) + 0.1 * self._speed
             if math.dist(pose.position, self._expected) > allowed:
                 return self._reject("its pose jumps, as if two bodies swapped", now)

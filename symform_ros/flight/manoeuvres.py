@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from symform_ros.arrays import Array, Vector, clip_norm, norm
+from symform_ros.arrays import Array, Vector, clip_norm, dot, norm
 
 _RETURN_GAIN = 1.0  # 1/s
 _SPEED = 1.0  # m/s
 _TOUCHDOWN_SPEED = 0.5  # m/s
-_OUTWARD_SPEED = 0.3  # m/s
+_OUTWARD_SPEED = 0.4  # m/s
 
 
 def go_to(target: Array, stop: Array) -> Array:
@@ -28,10 +28,9 @@ def descend(position: Array, others: Array, spacing: float, center: Vector) -> A
     overlap = np.maximum(spacing - distance, 0)
     in_the_way = (overlap > 0.15) & (away[..., 2] > 0)
     outward = position[:, :2] - center[:2] + (1e-3, 0)
-    outward *= (_OUTWARD_SPEED * in_the_way.any(axis=1) / np.maximum(norm(outward), 1e-6))[:, None]
+    outward *= (in_the_way.any(axis=1) / np.maximum(norm(outward), 1e-6))[:, None]
+    apart = clip_norm((flat * (overlap / distance)[..., None]).sum(axis=1), _SPEED)
+    apart += outward * np.maximum(_OUTWARD_SPEED - dot(apart, outward), 0)[:, None]
     headroom = np.where(in_the_way, away[..., 2] - spacing, np.inf).min(axis=1)
     sink = np.clip(0.5 * position[:, 2], _TOUCHDOWN_SPEED, _SPEED)
-    wish = np.empty(position.shape)
-    wish[:, :2] = clip_norm((flat * (overlap / distance)[..., None]).sum(axis=1), _SPEED) + outward
-    wish[:, 2] = -np.clip(headroom, 0, sink)
-    return wish
+    return np.column_stack([apart, -np.clip(headroom, -_OUTWARD_SPEED, sink)])

@@ -29,6 +29,9 @@ class Phase(str, Enum):
     DONE = "done"
 
 
+IN_THE_AIR = (Phase.TAKEOFF, Phase.HOLD, Phase.FORMATION)
+
+
 class Stage(str, Enum):
     """Where one drone's bridge is."""
 

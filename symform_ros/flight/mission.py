@@ -10,7 +10,7 @@ from symform_ros.control.cyclic import CyclicLaw
 from symform_ros.errors import InputError
 from symform_ros.flight import planner
 from symform_ros.flight.checks import fleet_problems
-from symform_ros.flight.messages import LEASE, Consensus, Order, Phase, Plan, Stage
+from symform_ros.flight.messages import IN_THE_AIR, LEASE, Consensus, Order, Phase, Plan, Stage
 from symform_ros.flight.pilots import takeoff_heights
 from symform_ros.flight.roster import Roster
 from symform_ros.scenario.design import Design
@@ -24,7 +24,6 @@ _BLOCKED_TIMEOUT = 15.0  # s for which a healthy drone may fail to form
 _LANDING_TIMEOUT = 90.0  # s, beyond the descent itself
 _AT_HEIGHT = 0.3  # m
 _EARLY = 1e-3  # s: rounding must not make a period miss its tick
-_IN_THE_AIR = (Phase.TAKEOFF, Phase.HOLD, Phase.FORMATION)
 
 
 class Mission:
@@ -89,13 +88,13 @@ class Mission:
         return problems
 
     def request(self, verb: str, now: float) -> tuple[bool, str]:
-        """Act on the operator's takeoff, hold, resume, land or kill. Return success and a message."""
+        """Act on takeoff, hold, resume, land or kill. Return success and a message."""
         phase = self.order.phase
         if verb == "takeoff" and phase is Phase.GROUND:
             if unready := self._unready(now):
                 return False, unready
             self._enter(Phase.ARMING, now, "arming")
-        elif verb == "hold" and phase in _IN_THE_AIR:
+        elif verb == "hold" and phase in IN_THE_AIR:
             self.order = replace(self.order, paused=True)
             self._enter(Phase.HOLD, now, "holding for the operator")
         elif verb == "resume" and self.order.paused and phase is Phase.HOLD:
@@ -143,7 +142,7 @@ class Mission:
             self._wait(now)
         elif phase is Phase.ARMING:
             self._arm(now)
-        elif phase in _IN_THE_AIR:
+        elif phase in IN_THE_AIR:
             self._watch(now)
             {Phase.TAKEOFF: self._climb, Phase.HOLD: self._hold, Phase.FORMATION: self._form}.get(
                 self.order.phase, lambda now: None
@@ -168,7 +167,7 @@ class Mission:
         for drone in set(order.dropped).intersection(self.roster.members):
             self.roster.drop(drone, now)
         self._enter(Phase.TAKEOFF if order.phase is Phase.TAKEOFF else Phase.HOLD, now)
-        if order.phase not in _IN_THE_AIR:
+        if order.phase not in IN_THE_AIR:
             self._land(now, order.failure)
 
     def _arm(self, now: float) -> None:
@@ -285,7 +284,7 @@ class Mission:
             )
 
     def _consensus(self, now: float) -> list[Consensus]:
-        if self.plan is None or self.order.phase not in _IN_THE_AIR:
+        if self.plan is None or self.order.phase not in IN_THE_AIR:
             return []
         reports = [self.roster.report(drone, now) for drone in self.plan.members]
         values = [r.values for r in reports if r and r.values and r.epoch == self.plan.epoch]

@@ -94,7 +94,7 @@ class CoordinatorNode(TickedNode):
         return response
 
     def _declare_parameters(self) -> None:
-        keys = Section(FormationSpec).keys()
+        keys = Section(FormationSpec).fields()
         for name, limits in _RANGES.items():
             # Dynamic typing lets `edge 3` and `center [0, 0, 5]` through, whole numbers and all.
             descriptor = ParameterDescriptor(
@@ -109,7 +109,7 @@ class CoordinatorNode(TickedNode):
     def _on_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
         if self._mirroring:
             return SetParametersResult(successful=True)
-        keys, changes = Section(FormationSpec).keys(), {}
+        keys, changes = Section(FormationSpec).fields(), {}
         try:
             for parameter in parameters:
                 if (name := parameter.name) not in _RANGES or self._mission is None:

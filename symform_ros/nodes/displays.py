@@ -43,7 +43,10 @@ class Displays:
             return
         self._published, self._count = now, self._count + 1
         if mission.plan is not self._plan:
-            self._plan, self._formation = mission.plan, mission.plan and mission.plan.formation()
+            self._plan, self._formation = (
+                mission.plan,
+                mission.plan.formation() if mission.plan else None,
+            )
         positions = np.array(mission.roster.positions)
         members = positions[list(self._plan.members if self._plan else mission.roster.members)]
         if len(members):

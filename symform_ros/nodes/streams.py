@@ -48,7 +48,7 @@ def unpack(data: bytes, strings: int) -> tuple[float, bytes, Vector]:
 def publisher(
     node: Node, kind: Any, topic: str, child: str = ""
 ) -> Callable[[float, Sequence[float]], None]:
-    """Return a function that publishes a stamp and all of a message's doubles, in the world frame."""
+    """Return a function that publishes a stamp and all of a message's doubles."""
     names = packed_names(wire.WORLD, *[child] * (kind is TransformStamped))
     publish = node.create_publisher(kind, topic, wire.OFFERED).publish
     return lambda stamp, values: publish(pack(stamp, names, values))

@@ -63,9 +63,10 @@ class LiveView:
         for drone, (name, state) in enumerate(zip(self._scenario.names, states, strict=True)):
             place = "".join(f"{coordinate:7.2f}" for coordinate in frame.positions[drone])
             battery = f"{state.battery:.0%}" if state and state.battery is not None else "-"
+            speed, trouble = np.linalg.norm(frame.commands[drone]), " ".join(problems[drone])
             rows.append(
                 f"  {name:{width}}  {frame.phases[drone]:10}{place.replace('nan', '  -')}"
-                f"{np.linalg.norm(frame.commands[drone]):6.2f}{battery:>9}  {' '.join(problems[drone])}"
+                f"{speed:6.2f}{battery:>9}  {trouble}"
             )
         return rows
 

@@ -3,7 +3,7 @@
 import json
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from itertools import count
@@ -81,7 +81,7 @@ def write_trials(
 
 
 def write_files(
-    folder: Path, files: dict[str, Iterable[str]], say: Callable[[str], None] = print
+    folder: Path, files: Mapping[str, Iterable[str]], say: Callable[[str], None] = print
 ) -> bool:
     """Write each file whole or not at all. Say where the report is, or what went wrong."""
     for name, parts in files.items():

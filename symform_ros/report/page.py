@@ -63,9 +63,10 @@ def flight_page(log: FlightLog, series: Series, outcome: Outcome) -> Iterator[st
             f"<script>{_asset('replay.js')}</script>",
             f'<h2>Plots</h2><p class="key">{keys}</p>{grid(flight_plots(log, series))}',
         ]
+    scenario = escape(json.dumps(log.scenario, indent=1))
     body += [
         "<h2>Events</h2>" + table(("Time, s", "Event"), ((f"{t:.1f}", e) for t, e in log.events)),
-        f"<details><summary>Scenario</summary><pre>{escape(json.dumps(log.scenario, indent=1))}</pre></details>",
+        f"<details><summary>Scenario</summary><pre>{scenario}</pre></details>",
     ]
     verdict = flight_verdict(outcome, log.min_distance)
     yield from document(log.title, verdict, outcome.succeeded(log.min_distance), body)
@@ -89,7 +90,8 @@ def trials_page(
     gallery.histogram("Final centre error", "m", [o.center_error or 0 for o in outcomes])
     body = [
         grid(gallery.figures),
-        f"<h2>The worst trial</h2><p>{escape(flight_verdict(example, min_distance))} To replay it:</p>",
+        "<h2>The worst trial</h2>",
+        f"<p>{escape(flight_verdict(example, min_distance))} To replay it:</p>",
         f"<pre>{escape(f'{command} --trials 1 --seed {example.seed}')}</pre>",
     ]
     good = all(outcome.succeeded(min_distance) for outcome in outcomes)

@@ -125,7 +125,7 @@ def robustness() -> Section:
             turn = Rotation.from_rotvec(np.outer(m * np.pi / 6 + error, (0, 0, 1)))
             command += gain * turn.apply(np.roll(disturbed, -m, axis=0) - disturbed)
             command += gain * turn.apply(np.roll(disturbed, m, axis=0) - disturbed, inverse=True)
-        sizes.append(norm(projection @ (command - law.command(disturbed)).ravel()))
+        sizes.append(float(norm(projection @ (command - law.command(disturbed)).ravel())))
         nominal, disturbed = nominal + step * law.command(nominal), disturbed + step * command
         actual.append(float(norm(projection @ (disturbed - nominal).ravel())))
         integrated.append(integrated[-1] + step * (sizes[-1] - rate * integrated[-1]))
@@ -145,13 +145,20 @@ def robustness() -> Section:
     steady = float(theory.robustness_bound(rate, _PAPER_DISTURBANCE))
     excess = [f"{values[-1] / actual[-1] - 1:.0%} ({label})" for label, values in bounds.items()]
     rows = [
-        Row("Steady bound for a disturbance of 0.065", "0.00938", f"{steady:.5f}", abs(steady - 0.00938) < 1e-5),
         Row(
-            "The bound holds", "yes", "above the error by " + " and ".join(excess),
+            "Steady bound for a disturbance of 0.065",
+            "0.00938",
+            f"{steady:.5f}",
+            abs(steady - 0.00938) < 1e-5,
+        ),
+        Row(
+            "The bound holds",
+            "yes",
+            "above the error by " + " and ".join(excess),
             all((values[1:] >= 0.99 * np.array(actual[1:])).all() for values in bounds.values()),
             f"The paper gives no size or draws; ours make a disturbance of {max(sizes):.3f}.",
         ),
-    ]  # fmt: skip
+    ]
     return Section("Robustness", rows, gallery.figures)
 
 

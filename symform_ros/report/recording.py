@@ -50,7 +50,7 @@ class Recording:
         try:
             from mcap_ros2.writer import Writer
 
-            self._file = path.open("wb", buffering=0)
+            self._file = path.open("wb")
             self._writer = Writer(self._file, chunk_size=_CHUNK_BYTES)
         except (ImportError, OSError) as error:
             self._give_up(error)
@@ -108,10 +108,15 @@ class Recording:
         if self._writer:
             try:
                 self._writer.write_message(topic, self._schemas[schema], message, self._stamp(at))
+                if topic == _PHASES:
+                    self._file.flush()
             except OSError as error:
                 self._give_up(error)
 
     def _give_up(self, error: Exception) -> None:
+        if self._writer:
+            with suppress(OSError):
+                self._file.close()
         self._writer = None
         cause = error.strerror if isinstance(error, OSError) else _NO_MCAP
         self._warn(f"Not recording {self._path}: {cause}. The flight goes on.")
@@ -121,7 +126,7 @@ def read_log(path: Path) -> FlightLog:
     """Read a recording. One that was cut short is read as far as it goes."""
     messages = _messages(path)
     topic, began, first = next(messages, ("", 0, None))
-    if topic != _HEADER:
+    if first is None or topic != _HEADER:
         raise InputError(f"{path}: not a flight recorded by symform. Name a run's flight.mcap.")
     header = json.loads(first.data)
     if header["version"] > LOG_VERSION:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -57,7 +58,7 @@ class Design:
         """The gains to fly: those given, and the rest tuned or as in the paper."""
         control = self.scenario.control
         size = None if control.size_gain_deg is None else np.radians(control.size_gain_deg)
-        given = {
+        given: dict[str, Any] = {
             "cyclic": control.gains, "size_angle": size, "center": control.center_gain,
             "lead": control.lead, "bias": control.bias_gain, "twist": control.twist_gain,
             "size_scheme": control.size,

@@ -1,7 +1,10 @@
 """From a formation's description to its points, and whether those are safe to fly."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from symform_ros.arrays import Array
 from symform_ros.control.formation import Formation
 from symform_ros.control.proximity import closest_pair
 from symform_ros.control.steering import DOWNWASH_RADIUS, MARGIN
@@ -35,7 +38,7 @@ def build_formation(
         raise KeyProblem("formation.shape", str(error)) from None
     if spec.center is None:
         height = round(_DEFAULT_CLEARANCE - float(formation.points[:, 2].min()), 3)
-        formation = Formation(**vars(formation) | {"center": (0.0, 0.0, height)})
+        formation = replace(formation, center=(0.0, 0.0, height))
     if formation.center[2] <= 0:
         raise KeyProblem(
             "formation.center",
@@ -49,7 +52,7 @@ def build_formation(
     return formation
 
 
-def extent(formation: Formation) -> tuple[np.ndarray, np.ndarray]:
+def extent(formation: Formation) -> tuple[Array, Array]:
     """Return the corners of the box that holds the formation, at any spin if it is flat."""
     low, high = formation.points.min(axis=0), formation.points.max(axis=0)
     if formation.plane_normal is not None:

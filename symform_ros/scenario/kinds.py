@@ -125,12 +125,12 @@ class Section:
 
     model: Any
 
-    def keys(self) -> dict[str, "dataclasses.Field[Any]"]:
+    def fields(self) -> dict[str, "dataclasses.Field[Any]"]:
         """Return the declared fields by name."""
         return {field.name: field for field in dataclasses.fields(self.model) if field.metadata}
 
     def read(self, node: Node, path: str) -> Any:
-        given, keys = {} if node.value is None else node.value, self.keys()
+        given, keys = {} if node.value is None else node.value, self.fields()
         if not isinstance(given, dict):
             raise _expected(node, path, "keys such as " + ", ".join(list(keys)[:3]))
         prefix = f"{path}." if path else ""
@@ -148,7 +148,7 @@ class Section:
 
     def schema(self) -> Schema:
         properties = {}
-        for name, field in self.keys().items():
+        for name, field in self.fields().items():
             properties[name] = {"description": field.metadata["doc"]}
             properties[name] |= field.metadata["kind"].schema()
             if isinstance(field.default, int | float | str | tuple):
@@ -156,6 +156,6 @@ class Section:
         return {
             "type": "object",
             "properties": properties,
-            "required": [name for name, field in self.keys().items() if field.default is MISSING],
+            "required": [name for name, field in self.fields().items() if field.default is MISSING],
             "additionalProperties": False,
         }

@@ -62,7 +62,7 @@ def dump_scenario(scenario: Scenario) -> str:
 
     fields = asdict(scenario, dict_factory=written)
     return json.dumps(
-        {key: fields[key] for key in Section(Scenario).keys()}, indent=1, ensure_ascii=False
+        {key: fields[key] for key in Section(Scenario).fields()}, indent=1, ensure_ascii=False
     )
 
 
@@ -134,7 +134,7 @@ def _ground_spots(scenario: Scenario, formation: Formation) -> Array:
         row, column = np.divmod(np.arange(count), math.ceil(math.sqrt(count)))
         spots = spacing * np.stack([column, row, np.zeros(count)], axis=1)
     placed: Array = spots - (spots.min(axis=0) + spots.max(axis=0)) / 2
-    return placed + (*formation.center[:2], 0)
+    return placed + np.array([*formation.center[:2], 0])
 
 
 def _conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
@@ -185,7 +185,8 @@ def _fleet_conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
         yield (
             f"drones.{max(first, second)}.start",
             (
-                f"{scenario.names[first]} and {scenario.names[second]} start {distance:.2f} m apart, "
+                f"{scenario.names[first]} and {scenario.names[second]} start "
+                f"{distance:.2f} m apart, "
                 f"less than min_distance ({limits.min_distance:g} m). Move one."
             ),
         )

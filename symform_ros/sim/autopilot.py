@@ -9,7 +9,8 @@ from symform_ros.sim.estimator import Estimator
 
 _OFFBOARD_LOSS = 1.0  # s
 _SPOOL_UP = 1.0  # s from arming
-_TAKEOFF_RAMP = (0.9, 1.9, 3.0)  # s from its start: no longer "landed", moving, at full thrust
+_NOT_LANDED, _LIFT_OFF = 0.9, 1.85  # s into the thrust ramp that follows
+_SAG, _SAG_TIME = 0.68, 1.9  # the share of its climb that a drone lacks at lift-off, fading in s
 _IDLE_DISARM = 11.0  # s armed without taking off
 _LAND_DETECTION = 3.5  # s on the ground with a commanded descent
 _LANDED_DISARM = 2.0  # s
@@ -48,8 +49,8 @@ class Autopilot:
         elif kind is px4.VehicleOdometry:
             self.estimator.on_vision(message, now)
         elif message.target_system in (0, self.system_id) and message.target_component in (0, 1):
-            if (result := self._obey(message, now)) is not None:
-                self._acks.append(px4.VehicleCommandAck(message.command, result))
+            result = self._obey(message, now)
+            self._acks += [] if result is None else [px4.VehicleCommandAck(message.command, result)]
 
     def fly(self, height: float, now: float) -> Vector:
         """Return the velocity that the controllers are given, at a true height."""
@@ -72,13 +73,13 @@ class Autopilot:
         sinking = (asked if streaming else velocity)[2] < -_DESCENT_THRESHOLD
         self._contact_since = min(self._contact_since, now) if sinking and height <= 0 else math.inf
         contact, ramp = now - self._contact_since, now - self._ramp_start
-        self.landed = contact > _LAND_DETECTION or ramp < _TAKEOFF_RAMP[0]
+        self.landed = contact > _LAND_DETECTION or ramp < _NOT_LANDED
         if contact > _LAND_DETECTION + _LANDED_DISARM:
             self._disarm()
-        if ramp < _TAKEOFF_RAMP[2]:
-            share = (ramp - _TAKEOFF_RAMP[1]) / (_TAKEOFF_RAMP[2] - _TAKEOFF_RAMP[1])
-            return (0.0, 0.0, min(velocity[2], 0.3 + 0.5 * share)) if share > 0 else _ON_THE_GROUND
-        return velocity
+        if ramp < _LIFT_OFF:
+            return _ON_THE_GROUND
+        sag = _SAG * math.exp((_LIFT_OFF - ramp) / _SAG_TIME) * (velocity[2] > 0)
+        return velocity[0], velocity[1], velocity[2] * (1 - sag)
 
     def publish(self, now: float) -> list[Any]:
         """Return the acknowledgements and the slow px4.OUTPUTS that are due."""
@@ -144,11 +145,11 @@ class Autopilot:
 
     def _arm(self, command: Any, now: float) -> bool:
         forced = command.param2 == px4.FORCE
+        unchecked = forced and not command.from_external
         if command.param1 == 0 and (self.landed or forced):
             self._disarm()
-        elif command.param1 == 1 and not self.armed:
-            if self._may_arm(now) or (forced and not command.from_external):
-                self.armed, self._armed_at = True, now
+        elif command.param1 == 1 and not self.armed and (unchecked or self._may_arm(now)):
+            self.armed, self._armed_at = True, now
         return bool(self.armed == (command.param1 == 1))
 
     def _switch(self, mode: int, now: float) -> bool:

@@ -1,0 +1,19 @@
+import os
+
+import pytest
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture
+def symform(capsys, tmp_path, monkeypatch):
+    """Run the command in a temporary folder. Return its status, output and errors."""
+    from symform_ros.cli.main import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words):
+        status = main([str(word) for word in words])
+        return status, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,67 @@
+import ast
+import re
+import runpy
+import subprocess
+import sys
+from xml.etree import ElementTree
+
+import pytest
+from helpers import ROOT
+
+LAYERS = ["cli", "embedded", "nodes", "report", "sim", "flight", "scenario", "control", "shapes"]
+PACKAGE = ROOT / "symform_ros"
+ROS = re.compile(r"rclpy|launch(_ros)?|rcl_interfaces|\w+_(msgs|srvs)")
+
+
+def imports(folder):
+    for path in folder.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                yield from ((path.name, alias.name) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                yield from ((path.name, f"{node.module}.{alias.name}") for alias in node.names)
+
+
+def test_every_folder_is_a_layer():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(LAYERS)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_point_down(layer):
+    above = tuple(f"symform_ros.{name}" for name in LAYERS[: LAYERS.index(layer)])
+    assert not [found for found in imports(PACKAGE / layer) if found[1].startswith(above)]
+
+
+@pytest.mark.parametrize("layer", LAYERS[3:])
+def test_lower_layers_are_free_of_ros(layer):
+    assert not [
+        found for found in imports(PACKAGE / layer) if ROS.fullmatch(found[1].split(".")[0])
+    ]
+
+
+def test_the_command_line_loads_no_ros():
+    code = (
+        "import sys; from symform_ros.cli.main import main; main(['check', 'four_drones']);"
+        "sys.exit(bool({'rclpy', 'mcap', 'coxeter'} & set(sys.modules)))"
+    )
+    assert (
+        subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True).returncode == 0
+    )
+
+
+def test_package_xml_declares_what_is_imported():
+    declared = {e.text for e in ElementTree.parse(ROOT / "package.xml").iter("exec_depend")}
+    used = {name.split(".")[0] for _, name in imports(PACKAGE)} - set(sys.stdlib_module_names)
+    undeclared = {name for name in used if not {name, f"python3-{name}"} & declared}
+    assert undeclared == {"symform_ros", "mcap", "mcap_ros2"}  # the recorder works without mcap
+
+
+def test_the_schema_and_the_reference_are_current():
+    for path, text in runpy.run_path(str(ROOT / "tools/write_reference.py"))["files"]().items():
+        assert path.read_text() == text, "run tools/write_reference.py"
+
+
+def test_links_in_the_docs_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), (page.name, target)
