@@ -22,7 +22,7 @@ class Vehicle:
     def __init__(self, *overrides):
         self.world = World(scenario_of("triangle", *overrides))
         self.autopilot, self.latest = self.world.autopilots[0], {}
-        self.fly(1.2, None, heartbeat=False)
+        self.fly(2.2, None, heartbeat=False)
 
     def send(self, message):
         self.autopilot.receive(type(message), message, self.world.now)

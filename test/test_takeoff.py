@@ -64,7 +64,7 @@ def test_a_hovering_start_needs_no_take_off():
 
 
 def test_one_refusal_to_arm_keeps_all_on_the_ground():
-    flight = Flight()
+    flight = Flight("tetrahedron", VICON)
     flight.world.autopilots[2].healthy = False
     assert "px4_3 did not arm: PX4 refused to arm" in flight.finish().failure
     assert flight.log.column("positions")[..., 2].max() == 0
@@ -166,6 +166,12 @@ def test_a_failed_check_is_named_and_nothing_arms(tamper, said):
     tamper(flight)
     assert said in flight.finish().failure
     assert not any(flight.sent(drone, px4.VehicleCommand) for drone in range(3))
+
+
+def test_take_off_waits_for_px4s_own_checks_where_they_can_pass():
+    flight = Flight("triangle", "safety.ready_timeout=3")
+    flight.world.autopilots[2].healthy = False
+    assert "px4_3: arming: PX4's own checks fail" in flight.finish().failure
 
 
 def test_a_host_with_another_scenario_is_noticed():

@@ -13,7 +13,7 @@ from pathlib import Path
 from symform_ros.cli.options import add_output, add_scenario, within
 from symform_ros.embedded import isolation
 from symform_ros.embedded.interfaces import RELEASES, px4_msgs_environment
-from symform_ros.embedded.supervisor import Supervisor
+from symform_ros.embedded.supervisor import CLEAN_EXITS, Supervisor
 from symform_ros.errors import InputError
 from symform_ros.report.outputs import new_folder, write_flight
 from symform_ros.report.recording import read_log
@@ -105,7 +105,9 @@ def _fly(scenario: Scenario, setup: Setup, env: dict[str, str]) -> int:
     if supervisor.broken:
         raise InputError(supervisor.broken)
     if setup.drone:
-        return int(any(child.returncode for child in supervisor.running.values()))
+        return int(
+            any(child.returncode not in CLEAN_EXITS for child in supervisor.running.values())
+        )
     summary, recording = setup.folder / "summary.json", setup.folder / "flight.mcap"
     if summary.exists():
         return int(not json.loads(summary.read_text())["runs"][0]["succeeded"])

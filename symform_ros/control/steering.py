@@ -15,7 +15,8 @@ NEARBY_PERIOD = 0.1  # s between searches for them
 APPROACH_RATE = 1.2  # 1/s: the share of the remaining gap that may close each second
 MARGIN = 0.25  # m kept beyond the minimum distance, for errors in the vehicle model
 DOWNWASH_RADIUS = 0.6  # m
-MAX_CORRECTION = 0.5  # m/s: the largest velocity error that a drone will cancel
+BIAS_GAIN = 2.0  # 1/s, where the scenario does not choose one
+MAX_CORRECTION = 0.8  # m/s: the largest velocity error that a drone will cancel
 _BRAKING = 5.0  # m/s^2
 _WALLS = np.vstack([np.eye(3), -np.eye(3)])
 

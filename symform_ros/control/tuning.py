@@ -11,6 +11,7 @@ from symform_ros.control.cyclic import Gains
 from symform_ros.control.formation import Formation
 from symform_ros.control.modes import Modes, polygon_eigenvalues
 from symform_ros.control.stability import Plant, largest_gain, margins
+from symform_ros.control.steering import BIAS_GAIN
 from symform_ros.control.vehicle import PERIOD
 
 GAIN_MARGIN = 1.5  # on the vehicle as modelled
@@ -18,7 +19,6 @@ LAG_ERRORS = (0.7, 1.3)  # the loop stays stable with the vehicle's lag off by t
 _MARGIN_WHEN_OFF = 1.1
 _SIZE_ANGLE_SHARE = 0.9  # of the angle at which the shape stops contracting
 _MAX_SIZE_ANGLE = np.radians(45)
-_BIAS_GAIN = 0.6  # 1/s
 _SETTLED = 0.03  # what is left of an error once a loop counts as settled
 _TRIED = np.geomspace(0.05, 40, 60)  # 1/s, the loop gains whose settling is tabulated
 
@@ -32,7 +32,7 @@ def tune(formation: Formation, plant: Plant, size_scheme: str = "consensus") -> 
         else round(0.6 * (vehicle.delay[0] + vehicle.lag[0] + plant.pose_delay), 2)
     )
     base = Gains(
-        (1.0,), size_scheme=size_scheme, lead=lead, bias=0.0 if vehicle.ideal else _BIAS_GAIN
+        (1.0,), size_scheme=size_scheme, lead=lead, bias=0.0 if vehicle.ideal else BIAS_GAIN
     )
     delayed = _best_gain(plant, base, plant.consensus_delay)
     options = []

@@ -15,6 +15,7 @@ import symform_ros
 from symform_ros.errors import InputError
 from symform_ros.scenario.setup import Process, Role
 
+CLEAN_EXITS = (0, -signal.SIGALRM)  # the alarm ends a node that had finished, but hung in DDS
 _POLL = 0.05  # s
 _GRACE = 3.0  # s that a process with nothing to finish gets before SIGKILL
 _REPEAT = 1.0  # s within which a second signal is the same request, passed on by `ros2 launch`
@@ -106,23 +107,22 @@ class Supervisor:
                 )
             elif process.role is Role.WORLD:
                 self.broken = self.broken or f"{process.name} ended early. See {log}."
-            elif process.role is not Role.DRONE and status == 0:
+            elif self._ended_the_flight(process, status):
                 over = True
             elif process.role is Role.COORDINATOR and self._restarts < _RESTARTS:
                 self._restarts += 1
                 _say(f"The coordinator died, and is being restarted. See {log}.")
                 self._start(process, "--restarted")
-            elif (
-                process.role is Role.RECORDER
-                and status == 1
-                and (log.parents[1] / "summary.json").exists()
-            ):
-                over = True
             else:
                 self._reported.add(process.name)
                 _say(f"{process.name} ended. See {log}.")
         flying = [p.name for p in self._processes if p.role is not Role.VIEWER]
         return over or bool(self.broken) or self._reported.issuperset(flying)
+
+    def _ended_the_flight(self, process: Process, status: int) -> bool:
+        if process.role is Role.RECORDER:
+            return (self._logs.parent / "summary.json").exists()
+        return process.role is Role.COORDINATOR and status in CLEAN_EXITS
 
     def _end(self, role: Role) -> None:
         children = [self.running[p.name] for p in self._processes if p.role is role]

@@ -57,6 +57,8 @@ def drone_problems(
         yield f"estimator: PX4 has no valid position. {cause}"
     elif not scenario.uses_capture and not locator.located(now):
         yield "estimator: its position is unsteady or has no global origin. Wait for it."
+    elif _fails_own_checks(link, locator) and not scenario.uses_capture:
+        yield "arming: PX4's own checks fail. Wait for them, or see why in its console or QGC."
     if link.publishers > 1:
         yield f"namespace: {link.publishers} boards publish as /{drone.name}. Give each its own."
     if link.status and link.status.arming_state == px4.ARMED and scenario.starts[index][2] == 0:
@@ -95,6 +97,14 @@ def fleet_problems(scenario: Scenario, states: Sequence[State | None]) -> list[l
                     "and check that each has its own capture body."
                 )
     return problems
+
+
+def _fails_own_checks(link: Link, locator: Locator) -> bool:
+    """Trust PX4's flag only where it can pass: not without GPS, nor in Offboard with no stream."""
+    status, estimate = link.status, locator.estimate
+    if not (status and estimate and estimate.xy_global) or status.nav_state == px4.OFFBOARD:
+        return False
+    return not status.pre_flight_checks_pass and status.arming_state != px4.ARMED
 
 
 def _silence(name: str, link: Link) -> str:

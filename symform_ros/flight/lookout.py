@@ -48,6 +48,8 @@ class Lookout:
             drones = np.arange(len(age))
             avoided = np.isin(drones, order.avoid)
             down = np.isin(drones, order.dropped) & ~avoided & (age > STALE)
-            traffic.position[down, 2] = 0
+            if traffic.berth is not None:
+                # Its height is not in doubt, so most of its berth is sunk into the ground.
+                traffic.position[down, 2] = np.minimum(_DRIFT - traffic.berth[down], 0)
             traffic.unruly = (avoided | (age > _SILENT)) & ~down
         return traffic

@@ -5,7 +5,7 @@ import numpy as np
 from symform_ros.arrays import Array, vector
 from symform_ros.control.cyclic import SHARED_VALUES, CyclicLaw
 from symform_ros.control.proximity import separation
-from symform_ros.control.steering import MARGIN, Steering, Traffic
+from symform_ros.control.steering import BIAS_GAIN, MARGIN, Steering, Traffic
 from symform_ros.control.tracks import Tracks
 from symform_ros.control.vehicle import PERIOD, VEHICLES
 from symform_ros.flight.agreement import CoordinatorAgreement, OnboardAgreement
@@ -133,7 +133,11 @@ class Pilots:
         traffic, self._near = self._lookout.survey(self._order, now)
         position = traffic.position[self._rows]
         aloft = steered & (position[:, 2] > _CLEAR_OF_GROUND)
-        self._steering.observe(traffic, dt, self.plan.gains.bias if self.plan else 0.0, aloft)
+        # A plan may turn bias rejection off, but only for the law: holding still needs it.
+        bias = self.plan.gains.bias if self.plan else 0.0
+        self._steering.observe(
+            traffic, dt, bias or BIAS_GAIN, aloft if bias else aloft & ~self.forming
+        )
         wish = self._formation_wish(traffic, fresh, steered & self._flying, now)
         if self.forming.all():
             self._anchored = ~self.forming

@@ -2,6 +2,7 @@
 
 import argparse
 import gc
+import signal
 import sys
 from pathlib import Path
 
@@ -11,6 +12,8 @@ from symform_ros.errors import InputError
 from symform_ros.nodes.host import Host, TickedNode
 from symform_ros.scenario.load import load_scenario
 from symform_ros.scenario.model import Scenario
+
+_TEARDOWN = 3  # s
 
 
 def make_node(name: str, scenario: Scenario, options: argparse.Namespace) -> TickedNode:
@@ -65,11 +68,12 @@ def main() -> int:
         host.run()
         for node in nodes:
             node.close()
-            node.destroy_node()
     except InputError as error:
         print(error, file=sys.stderr)
         return 2
     finally:
+        # Fast DDS can deadlock as many participants leave at once, and no Python runs if it does.
+        signal.alarm(_TEARDOWN)
         rclpy.shutdown()
     return max(node.status for node in nodes)
 

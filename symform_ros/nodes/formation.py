@@ -17,7 +17,7 @@ from symform_ros.nodes.host import TickedNode
 from symform_ros.scenario.model import Scenario
 
 _REVIEW_PERIOD = 0.1  # s between looks at whom to listen to
-_LINGER = 3.0  # s for which a subscription outlives its use, since discovery is slow
+_LINGER = 5.0  # s for which a subscription outlives its use, since discovery is slow
 
 
 class _Followed:

@@ -8,6 +8,7 @@ from symform_ros.flight import frames, px4
 from symform_ros.sim.estimator import Estimator
 
 _OFFBOARD_LOSS = 1.0  # s
+_WARM_UP = 2.0  # s: with GPS its checks pass well after its position is valid
 _SPOOL_UP = 1.0  # s from arming
 _NOT_LANDED, _LIFT_OFF = 0.9, 1.85  # s into the thrust ramp that follows
 _SAG, _SAG_TIME = 0.68, 1.9  # the share of its climb that a drone lacks at lift-off, fading in s
@@ -106,6 +107,8 @@ class Autopilot:
         return self.armed and self.intention == px4.OFFBOARD and not self._offboard_available(now)
 
     def _may_arm(self, now: float) -> bool:
+        if now < _WARM_UP and self.estimator.has_gps:
+            return False
         if self.intention == px4.OFFBOARD:
             return self.healthy and self._offboard_available(now)
         holding = self.intention == px4.HOLD and self.estimator.has_gps
