@@ -3,12 +3,12 @@
 python benchmarks/separation.py [RUNS=10000] [MODE=barrier]
 """
 
+import math
 import sys
 
 import common
 import numpy as np
 
-from symform_ros.arrays import norm
 from symform_ros.sim.batch import Batch
 from symform_ros.sim.trials import judge, seeded_batch
 
@@ -19,6 +19,7 @@ SHAPES = [
 ]  # fmt: skip
 HOSTILE = ["swapped", "line", "stack"]
 MIN_DISTANCE = 0.8
+PATIENCE = {"barrier": 180, "potential": 30}  # s; the potential's near misses all come early
 
 
 def hostile_start(kind, formation, chance):
@@ -45,23 +46,20 @@ def fly(job):
         chances = [np.random.default_rng(seed) for seed in range(runs)]
         starts = [hostile_start(kind, design.formation, chance) for chance in chances]
         batch = Batch(design, np.array(starts), chances)
-    limit = 60 + design.expected_time
-    while True:  # fly on until every world is formed, or formed but inside out
-        step = judge(design, batch, 10, settle=3)
-        closest = np.array([outcome.min_separation for outcome in step])
-        least = closest if batch.time <= 10 else np.minimum(least, closest)  # noqa: F821
+    least = np.full(runs, np.inf)
+    while True:  # until every world has settled, upright or inside out
+        outcomes = judge(design, batch, 5)
+        least = np.minimum(least, [outcome.min_separation for outcome in outcomes])
         errors = design.formation.errors(batch.positions)
         settled = np.maximum(errors.edge, errors.worst_drone / design.formation.edge) <= 0.025
-        formed = np.array([outcome.formed for outcome in step])
-        if batch.time >= limit or (
-            (formed | (settled & errors.inverted)).all() and norm(batch.command).max() < 0.05
-        ):
-            return shape, kind, runs, least, formed, settled & errors.inverted, batch.time
+        formed, inverted = np.array([o.formed for o in outcomes]), settled & errors.inverted
+        if (formed | inverted).all() or batch.time >= PATIENCE[mode]:
+            return shape, kind, runs, least, formed, inverted, batch.time
 
 
 def main(runs=10_000, mode="barrier"):
     each = int(runs) // len(SHAPES)
-    hostile = -(-each // 4 // len(HOSTILE)) + 1
+    hostile = math.ceil(each / 4 / len(HOSTILE))
     counts = {"optimal": each - hostile * len(HOSTILE), **dict.fromkeys(HOSTILE, hostile)}
     jobs = [(shape, kind, n, mode) for shape in SHAPES[::-1] for kind, n in counts.items()]
     results = []
@@ -78,7 +76,7 @@ def main(runs=10_000, mode="barrier"):
             file=sys.stderr,
         )
         results.append(result)
-    common.print_row("Starts", "Runs", "Too close", "Closest, m", "Formed", "Inverted", "Stuck")
+    common.print_row("Starts", "Runs", "Too close", "Closest, m", "Formed", "Inverted", "Unsettled")
     for kind in counts:
         least, formed, inverted = (
             np.concatenate([result[i] for result in results if result[1] == kind])

@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -138,7 +139,7 @@ class LiveFlight(Observer):
         status = self.process.wait(PATIENCE)
         assert not self.processes()
         for log in self.folder.glob("logs/*.log"):
-            assert "Traceback" not in log.read_text(), log.read_text()
+            assert not re.search("Traceback|FATAL", log.read_text()), log.read_text()
         return status, json.loads((self.folder / "summary.json").read_text())["runs"][0]
 
     def trajectory(self):

@@ -131,8 +131,12 @@ def test_scenarios_are_adapted_to_the_back_end():
 
 def test_hardware_splits_between_the_ground_and_the_drones():
     assert list(listed("hardware", onboard=True)) == ["coordinator", "recorder"]
-    assert list(listed("hardware", drone="px4_2")) == ["px4_2.bridge", "px4_2.formation"]
-    assert len(listed("hardware")) == 14
+    assert list(listed("hardware", drone="px4_2")) == ["px4_2"]
+    assert list(listed("hardware", drone="px4_2", separate=True)) == [
+        "bridge.px4_2",
+        "formation.px4_2",
+    ]
+    assert len(listed("hardware")) == 8
     with pytest.raises(InputError, match="there is no px4_9"):
         listed("hardware", drone="px4_9")
 

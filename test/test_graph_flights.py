@@ -201,7 +201,14 @@ def test_rubbish_on_the_topics_does_no_harm(tmp_path):
 
 
 def test_the_fleet_survives_sigkill_of_each_kind_of_node(tmp_path):
-    with flying(tmp_path, "show", *PLAIN, "formation.center=[0,0,2]", "sim.duration=13") as flight:
+    with flying(
+        tmp_path,
+        "show",
+        *PLAIN,
+        "formation.center=[0,0,2]",
+        "sim.duration=13",
+        options=["--separate"],
+    ) as flight:
         flight.wait_for_formation(1)
         for node in ("coordinator", "formation:px4_1", "bridge:px4_4"):
             epoch = flight.order.epoch

@@ -10,7 +10,7 @@ from symform_ros.control.modes import Modes, polygon_eigenvalues
 
 def control_matrix(formation, gains):
     law = CyclicLaw(formation, Gains(gains))
-    return -(law.matrix(AXIAL) + law.matrix(PLANAR))
+    return -(law.matrix(AXIAL) + law.matrix(PLANAR)).toarray()
 
 
 @pytest.mark.parametrize(

@@ -46,6 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="of the generated message types",
     )
     add("--headless", action="store_true", help="no Gazebo window")
+    add("--separate", action="store_true", help="a process for each node: more CPU, more isolation")
     add("--drone", default="", metavar="NAME", help="hardware: run only this drone's nodes")
     add("--onboard", action="store_true", help="hardware: run only the ground station's nodes")
 
@@ -73,6 +74,7 @@ def run(options: argparse.Namespace) -> int:
             wait=options.wait,
             drone=options.drone,
             onboard=options.onboard,
+            separate=options.separate,
             px4_dir=options.px4_dir,
             headless=options.headless,
             rviz_config=config_folder() / "formation.rviz" if options.rviz else None,

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -121,14 +122,18 @@ class CyclicLaw:
         shared = self.contribution(positions, offsets).mean(axis=-2, keepdims=True)
         return self.velocity(offsets, shared)
 
-    def matrix(self, term: int) -> Array:
-        """Return the (3n, 3n) matrix that takes stacked positions to one term of the law."""
-        count = len(self.formation)
-        matrix = np.zeros((count, 3, count, 3))
-        for slot, others, blocks in zip(self.slots, self.neighbours, self.blocks, strict=True):
-            matrix[slot, :, others] = blocks[:, term]
-            matrix[slot, :, slot] = -blocks[:, term].sum(axis=0)
-        return matrix.reshape(3 * count, 3 * count)
+    def matrix(self, term: int) -> Any:
+        """Return the sparse (3n, 3n) matrix that takes stacked positions to one term of the law."""
+        from scipy import sparse  # slow to import, and drones do not need it
+
+        blocks, size = self.blocks[:, :, term], 3 * len(self.formation)
+        rows, columns, own = np.broadcast_arrays(
+            3 * self.slots[:, None, None, None] + np.arange(3)[:, None],
+            3 * self.neighbours[..., None, None] + np.arange(3),
+            3 * self.slots[:, None, None, None] + np.arange(3),
+        )
+        places = np.tile(rows.ravel(), 2), np.concatenate([columns.ravel(), own.ravel()])
+        return sparse.csr_matrix((np.concatenate([blocks, -blocks]).ravel(), places), (size, size))
 
     def _collect_terms(self) -> tuple[dict[int, dict[int, Array]], dict[int, set[int]]]:
         terms: dict[int, dict[int, Array]] = defaultdict(

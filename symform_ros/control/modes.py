@@ -35,9 +35,7 @@ class Modes:
     def __init__(self, formation: Formation, gains: Gains) -> None:
         self.law = law = CyclicLaw(formation, gains)
         self._formation = formation
-        self._axial, self._planar, self._grow = (
-            sparse.csr_matrix(law.matrix(term)) for term in (AXIAL, PLANAR, GROW)
-        )
+        self._axial, self._planar, self._grow = map(law.matrix, (AXIAL, PLANAR, GROW))
         self._decoupled = bool((law.sized == 0).any())
         self._free = formation.free_modes
         if self._decoupled:

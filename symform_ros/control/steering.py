@@ -18,6 +18,7 @@ DOWNWASH_RADIUS = 0.6  # m
 BIAS_GAIN = 2.0  # 1/s, where the scenario does not choose one
 MAX_CORRECTION = 0.8  # m/s: the largest velocity error that a drone will cancel
 _BRAKING = 5.0  # m/s^2
+_FAR = 1e3
 _WALLS = np.vstack([np.eye(3), -np.eye(3)])
 
 
@@ -142,17 +143,19 @@ class Steering:
         direction, distance = self._bearings(away, near)
         self.gaps = dot(direction, stop_away) - clearance
 
-        normals = np.empty((len(near), count + 6, 3))
-        bounds = np.empty((len(near), count + 6))
-        normals[:, :count], normals[:, count:] = direction, _WALLS
-        bounds[:, :count], bounds[:, count:] = self.gaps, self.stop @ _WALLS.T - self._walls
-        bounds[:, count + 2] = np.where(floor, bounds[:, count + 2], np.inf)
-        bounds = np.clip(bounds * -APPROACH_RATE, -1e3, limits.max_speed)
+        room = self.stop @ _WALLS.T - self._walls
+        room[:, 2] = np.where(floor, room[:, 2], _FAR)
+        bounds = np.concatenate([self.gaps, room], axis=1) * -APPROACH_RATE
         if traffic.unruly is not None:
             oncoming = np.maximum(dot(direction, traffic.velocity.take(near, axis=0)), 0)
             bounds[:, :count] += oncoming * traffic.unruly[near]
-
         wish = self._flyable(wish + self._out_of_downwash(away, distance))
+        if self.unjammer.calm and (bounds.max(axis=1) + norm(wish)).max() < 0:
+            return wish  # the usual case: too slow to reach any limit, in any direction
+
+        bounds = np.minimum(np.maximum(bounds, -_FAR), limits.max_speed)
+        normals = np.empty((len(near), count + 6, 3))
+        normals[:, :count], normals[:, count:] = direction, _WALLS
         denied = bounds[:, :count] - (direction @ wish[..., None])[..., 0]
         if traffic.unruly is not None:
             denied[traffic.unruly[near]] = 0  # making room would not move it

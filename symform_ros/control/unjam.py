@@ -21,18 +21,21 @@ class Unjammer:
     def __init__(self, identities: Array) -> None:
         self._identities = identities
         self._blocked = np.zeros(len(identities))
-        self._time = 0.0
+        self._time = np.zeros(len(identities))
+        self.calm = True  # whether no drone has been blocked of late
         self.room: Array | float = 0.0
 
     def shake(self, blocked: Array, dt: float) -> Array | None:
         """Return velocities (r, 3) to add, or None if no drone is jammed."""
-        self._time += dt
         self._blocked += dt / _PATIENCE * (blocked - self._blocked)
+        self._blocked[self._blocked < dt / _PATIENCE / 2] = 0
+        self._time = (self._time + dt) * (self._blocked > 0)
+        self.calm = not self._blocked.any()
         if self._blocked.max() < _THRESHOLD:
             self.room = 0.0
             return None
         jam = np.maximum(self._blocked - _THRESHOLD, 0) / (1 - _THRESHOLD)
         self.room = _ROOM * jam
-        turn = (self._identities + 1) * 97 + int(self._time / _SHAKE_PERIOD)
+        turn = (self._identities + 1) * 97 + self._time // _SHAKE_PERIOD
         push: Array = _SHAKE * jam[:, None] * np.sin(turn[:, None] ** 2 * np.sqrt([1, 2, 3]))
         return push

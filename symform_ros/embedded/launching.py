@@ -19,6 +19,7 @@ _SWITCHES = {
     "wait": "Wait for /formation/takeoff, as hardware always does",
     "force": "Fly even if the checks object",
     "onboard": "The drones run drone.launch.py themselves: start only the ground station",
+    "separate": "A process for each node: more CPU, more isolation",
     "headless": "No Gazebo window",
     "rviz": "Open RViz",
 }
@@ -36,12 +37,7 @@ def fleet(scenario: str | None = None) -> LaunchDescription:
             description="What to fly on",
         ),
         *(DeclareLaunchArgument(n, default_value="", description=d) for n, d in _VALUES.items()),
-        *(
-            DeclareLaunchArgument(
-                n, default_value="false", choices=["true", "false"], description=d
-            )
-            for n, d in _SWITCHES.items()
-        ),
+        *map(_switch, _SWITCHES),
     )
 
 
@@ -51,7 +47,13 @@ def companion() -> LaunchDescription:
         None,
         DeclareLaunchArgument("drone", description="This drone's name in the scenario"),
         DeclareLaunchArgument("out", default_value="", description=_VALUES["out"]),
-        DeclareLaunchArgument("force", default_value="false", description=_SWITCHES["force"]),
+        *map(_switch, ("force", "separate")),
+    )
+
+
+def _switch(name: str) -> DeclareLaunchArgument:
+    return DeclareLaunchArgument(
+        name, default_value="false", choices=["true", "false"], description=_SWITCHES[name]
     )
 
 

@@ -41,7 +41,7 @@ class Lookout:
         oldest, coasted = age.max(), np.minimum(age, _COAST)[:, None]
         traffic = Traffic(tracks.position + tracks.velocity * coasted, tracks.velocity)
         if oldest > _CURRENT:
-            doubt = np.clip(age - _CURRENT, 0, 1)
+            doubt = np.minimum(np.maximum(age - _CURRENT, 0), 1)
             traffic.velocity = tracks.velocity * (1 - doubt[:, None])
             traffic.berth = doubt * (_DRIFT + 0.6 * norm(tracks.velocity))
         if oldest > _SILENT or order.avoid or order.dropped:

@@ -111,7 +111,7 @@ class Pilots:
     def wanted_poses(self) -> set[int]:
         """Return the drones whose poses are needed at full rate. Beacons do for the rest."""
         wanted = set(self._neighbours.ravel().tolist()) if self.plan else set()
-        limits, position = self._scenario.limits, self.tracks.position
+        limits, position = self._steering.limits, self.tracks.position
         if limits.mode != "barrier":  # the paper's laws go by distance alone
             distance = np.linalg.norm(position[self._near] - position[self._rows, None], axis=-1)
             wanted |= set(self._near[distance < limits.reach + _WATCH_GAP].tolist())

@@ -5,6 +5,7 @@ rclpy's own executor spends about ten times as long on a message as taking it do
 
 import signal
 import time
+import traceback
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -17,6 +18,7 @@ from rosgraph_msgs.msg import Clock
 from symform_ros.control.vehicle import PERIOD
 from symform_ros.nodes.wire import LATEST, seconds
 
+CRASHED = 3  # exit status
 _SERVICE_PERIOD = 0.1  # s
 _IDLE = 0.1  # s to wait for a clock that may have stopped
 
@@ -50,6 +52,11 @@ class TickedNode(Node):
 
     def react(self) -> None:
         """Follow up a message on `trigger`."""
+
+    def answer_trigger(self) -> None:
+        """Take the message on `trigger`, and react to it."""
+        deliver(self.trigger)
+        self.react()
 
     def close(self) -> None:
         """Finish up, once the node has stopped ticking."""
@@ -117,7 +124,7 @@ class Host:
             # Time-outs run on a clock that cannot step, and stamps show the time of day.
             for node in nodes:
                 node.stamp_offset = time.time() - time.monotonic()
-        self._ready = _Readiness(nodes[0], [*self._triggered, *filter(None, [self._clock])])
+        self._ready = self._readiness()
 
     def leave_on_signals(self) -> None:
         """Make SIGINT and SIGTERM ask the nodes to end, which for a drone means landing first."""
@@ -132,7 +139,7 @@ class Host:
     def run(self, until: Callable[[], bool] = lambda: False) -> None:
         """Run until every node has finished."""
         due = served = -float("inf")
-        while not (all(node.finished for node in self._nodes) or until()):
+        while not (all(node.status or node.finished for node in self._nodes) or until()):
             wait = _IDLE if self._clock else max(due - self._now(), 0.0) / self._speed
             ready = self._ready.wait(wait)
             if self._clock in ready:
@@ -142,19 +149,33 @@ class Host:
                 node.now = now
             for subscription in ready:
                 if node_waiting := self._triggered.get(subscription):
-                    deliver(subscription)
-                    node_waiting.react()
+                    self._guarded(node_waiting, node_waiting.answer_trigger)
             if self._clock and self._simulated_time is None:
                 continue
             if now >= due - 1e-3:
                 # Lost time is not made up: a burst of ticks would do more harm than a late one.
                 due = max(due + PERIOD, now + PERIOD / 2)
                 for node in self._nodes:
-                    node.tick()
+                    self._guarded(node, node.tick)
             if time.monotonic() - served >= _SERVICE_PERIOD:
                 served = time.monotonic()
                 for node in self._nodes:
-                    node.serve()
+                    self._guarded(node, node.serve)
+
+    def _guarded(self, node: TickedNode, work: Callable[[], None]) -> None:
+        """Retire a node that raises, so that its neighbours in the process can still land."""
+        try:
+            if not node.status:
+                work()
+        except Exception as error:
+            node.status = CRASHED
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            node.get_logger().fatal(f"stopped by {error!r} at {place.filename}:{place.lineno}")
+            self._triggered = {s: n for s, n in self._triggered.items() if n is not node}
+            self._ready = self._readiness()
+
+    def _readiness(self) -> _Readiness:
+        return _Readiness(self._nodes[0], [*self._triggered, *filter(None, [self._clock])])
 
     def _now(self) -> float:
         return (self._simulated_time or 0.0) if self._clock else self._speed * time.monotonic()

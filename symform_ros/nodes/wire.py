@@ -77,14 +77,14 @@ def json_publisher(node: Node, topic: str, qos: QoSProfile = OFFERED) -> Callabl
 
 def json_subscription(
     node: Node, topic: str, kind: type[T], callback: Callable[[T], None], qos: QoSProfile = LATEST
-) -> None:
+) -> Any:
     """Call back with each well-formed dataclass that arrives as JSON text."""
 
     def receive(message: String) -> None:
         if (value := codec.decode(kind, message.data)) is not None:
             callback(value)
 
-    node.create_subscription(String, topic, receive, qos)
+    return node.create_subscription(String, topic, receive, qos)
 
 
 def px4_class(kind: type) -> Any:

@@ -223,7 +223,7 @@ def page_of(sections: Sequence[Section]) -> Iterator[str]:
 
 def _flow(law: CyclicLaw, start: Array, times: Array) -> Array:
     """Return the exact solution (times, n, 3) of the plain law on ideal robots."""
-    matrix = law.matrix(AXIAL) + law.matrix(PLANAR)
+    matrix = (law.matrix(AXIAL) + law.matrix(PLANAR)).toarray()
     return np.array([expm(matrix * time) @ start.ravel() for time in times]).reshape(
         -1, *start.shape
     )

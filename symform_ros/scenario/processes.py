@@ -71,10 +71,10 @@ def list_processes(scenario: Scenario, setup: Setup) -> list[Process]:
         return Process(name, role, argv, files=files)
 
     def own_processes(drone: str) -> list[Process]:
-        return [
-            nodes(f"{drone}.{kind}", Role.DRONE, f"{kind}:{drone}")
-            for kind in ("bridge", "formation")
-        ]
+        kinds = f"bridge:{drone}", f"formation:{drone}"
+        if setup.separate:
+            return [nodes(kind.replace(":", "."), Role.DRONE, kind) for kind in kinds]
+        return [nodes(drone, Role.DRONE, *kinds)]
 
     if setup.drone:
         if setup.drone not in scenario.names:
@@ -95,7 +95,7 @@ def list_processes(scenario: Scenario, setup: Setup) -> list[Process]:
         processes.append(Process("rviz", Role.VIEWER, ("rviz2", "-d", str(setup.rviz_config))))
     if setup.onboard:
         return processes
-    if setup.backend == "hardware" or len(scenario.names) <= _MOST_UNSHARED:
+    if setup.backend == "hardware" or setup.separate or len(scenario.names) <= _MOST_UNSHARED:
         return processes + [process for drone in scenario.names for process in own_processes(drone)]
     for host in range(_SHARED_HOSTS):
         kinds = [

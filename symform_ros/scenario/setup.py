@@ -38,6 +38,7 @@ class Setup:
     wait: bool = False  # for the operator's take-off, as hardware always does
     drone: str = ""  # start only this drone's nodes
     onboard: bool = False  # start only the ground station's nodes
+    separate: bool = False  # a process for each node, rather than for each drone
     px4_dir: Path | None = None
     headless: bool = False
     rviz_config: Path | None = None

@@ -1,0 +1,81 @@
+"""One drone's CPU, latency and received bytes, while the rest of the fleet flies around it.
+
+    ./run python benchmarks/nodes.py
+
+The drone under test runs node_probe.py in a process of its own, as on a companion computer.
+"""
+
+import json
+import os
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import common
+import numpy as np
+
+from symform_ros.embedded import isolation
+from symform_ros.embedded.interfaces import px4_msgs_environment
+from symform_ros.embedded.supervisor import Supervisor
+from symform_ros.scenario.processes import list_processes
+from symform_ros.scenario.setup import Process, Role, Setup
+
+PROBE = str(Path(__file__).with_name("node_probe.py"))
+
+
+def measure(shape, style, speed=1.0):
+    """At speed 1 the drone runs on the wall clock, as hardware does."""
+    scenario = common.design_for(shape, f"sim.speed={speed}", "sim.duration=500").scenario
+    with tempfile.TemporaryDirectory() as name, isolation.own_domain() as domain:
+        folder, others = Path(name), scenario.names[1:]
+        simulator, coordinator, *_ = list_processes(scenario, Setup(folder))
+        node, path = simulator.argv[:3], simulator.argv[3]
+        processes = [simulator, coordinator]
+        for half in (0, 1):
+            kinds = [
+                f"{kind}:{drone}" for kind in ("bridge", "formation") for drone in others[half::2]
+            ]
+            processes.append(
+                Process(f"others{half}", Role.DRONE, (*node, path, *kinds, "--backend=embedded"))
+            )
+        clock = "wall" if speed == 1 else "simulated"
+        result = folder / "result.json"
+        processes.append(
+            Process("probe", Role.DRONE, (sys.executable, PROBE, path, style, clock, str(result)))
+        )
+        env = isolation.isolated(os.environ | px4_msgs_environment(), domain)
+        with Supervisor(processes, env, folder / "logs", simulated=True):
+            deadline = time.monotonic() + 180
+            while not result.exists():
+                assert time.monotonic() < deadline, [
+                    p.read_text() for p in folder.glob("logs/*.log")
+                ]
+                time.sleep(0.5)
+            return json.loads(result.read_text())
+
+
+def main():
+    ours, plain = measure("hexagon", "polled"), measure("hexagon", "plain")
+    common.print_row("Measure", "Value", "Baseline", "Ratio")
+    common.print_row(
+        "CPU, % of a core, against plain rclpy",
+        ours["cpu"],
+        plain["cpu"],
+        ours["cpu"] / plain["cpu"],
+    )
+    common.print_row(
+        "Pose to setpoint, ms: median, 99th percentile",
+        *np.percentile(ours["latency"], [50, 99]),
+        "",
+    )
+    # Thirty drones do not fit two cores in real time, so both fleets fly at half speed.
+    small, large = (measure(shape, "polled", 0.5) for shape in ("octahedron", "icosidodecahedron"))
+    for key, title in (("cpu", "CPU, % of a core"), ("bytes", "Received, kB/s")):
+        common.print_row(
+            f"{title}: 30 drones against 6", large[key], small[key], large[key] / small[key]
+        )
+
+
+if __name__ == "__main__":
+    main()
