@@ -59,7 +59,7 @@ if __name__ == "__main__":
     for python in sys.argv[1:]:
         subprocess.run([python, Path(__file__).with_name("other_simulators.py")], check=True)
     common.print_row("Measure", "100 drones", "1,000 drones", "Ratio")
-    small, large = ([*common.in_parallel(scaling, [count])][0] for count in (100, 1000))
+    small, large = (next(common.in_parallel(scaling, [count])) for count in (100, 1000))
     for title, a, b in zip(
         ("ms per step", "Peak allocated, MB", "Peak resident, MB"), small, large, strict=True
     ):

@@ -17,3 +17,12 @@ def symform(capsys, tmp_path, monkeypatch):
         return status, *capsys.readouterr()
 
     return run
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    """Under xdist, real-time flights take turns on one worker while the other does the rest."""
+    if config.pluginmanager.hasplugin("xdist"):
+        for item in items:
+            live = item.get_closest_marker("graph")
+            item.add_marker(pytest.mark.xdist_group("live" if live else "rest"))

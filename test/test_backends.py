@@ -13,6 +13,13 @@ from symform_ros.scenario.processes import for_backend, list_processes
 from symform_ros.scenario.setup import Role, Setup
 
 BUILD = "build/px4_sitl_default"
+GZ = """echo gz "$@" >> "$0.log"
+case "$1 $2" in
+  topic*) echo /world/default/clock ;;
+  service*) echo Service providers ;;
+  *--versions) echo 8.9.0 ;;
+  *) echo gz "$@" ;;
+esac"""
 
 
 def script(path, text=""):
@@ -30,8 +37,7 @@ def installed(tmp_path, monkeypatch):
     script(px4 / BUILD / "etc/init.d-posix/px4-rc.simulator", "echo simulator $PX4_GZ_MODELS")
     script(tmp_path / "bin/MicroXRCEAgent")
     script(tmp_path / "bin/param", 'echo param "$@"')
-    listing = 'echo gz "$@" >> "$0.log"; case $1 in topic) echo /world/default/clock;; service) echo Service providers;; *) [ "$2" = --versions ] && echo 8.9.0 || echo gz "$@";; esac'
-    script(tmp_path / "bin/gz", listing)
+    script(tmp_path / "bin/gz", GZ)
     monkeypatch.setenv("PATH", f"{tmp_path / 'bin'}:/usr/bin:/bin")
     return px4
 
@@ -62,10 +68,17 @@ def test_gazebo_starts_the_agent_the_world_and_a_px4_per_drone(installed):
     assert world.stdout == "gz sim --verbose=1 -r -s /worlds/default.sdf\n"
     third = processes["px4_3.px4"]
     assert third.argv[1:5] == ("-i", "3", "-d", "-w")
-    assert third.env.items() >= {
-        "PX4_SYS_AUTOSTART": "4001", "PX4_SIM_MODEL": "gz_x500", "PX4_GZ_STANDALONE": "1",
-        "PX4_GZ_MODEL_POSE": "1.2,2.1,0,0,0,0", "PX4_UXRCE_DDS_NS": "px4_3", "PX4_UXRCE_DDS_PORT": "18880",
-    }.items()  # fmt: skip
+    assert (
+        third.env.items()
+        >= {
+            "PX4_SYS_AUTOSTART": "4001",
+            "PX4_SIM_MODEL": "gz_x500",
+            "PX4_GZ_STANDALONE": "1",
+            "PX4_GZ_MODEL_POSE": "1.2,2.1,0,0,0,0",
+            "PX4_UXRCE_DDS_NS": "px4_3",
+            "PX4_UXRCE_DDS_PORT": "18880",
+        }.items()
+    )
     assert "gazebo.window" in listed("gazebo", installed)
 
 

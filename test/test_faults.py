@@ -24,7 +24,7 @@ LOSSES = ["pose_loss", "pose_zero", "pose_jump", "link_loss", "pilot_takeover", 
 )
 @pytest.mark.parametrize("kind", LOSSES)
 def test_the_survivors_form_again(kind, settings):
-    flight = Flight("octahedron", fault(kind), "sim.duration=12", *settings)
+    flight = Flight("octahedron", fault(kind), "sim.duration=16", *settings)
     outcome = flight.finish()
     assert outcome.succeeded(0.8)
     assert outcome.landed
@@ -43,7 +43,10 @@ def test_a_passing_fault_costs_no_drone(kind):
 
 
 def test_a_polygon_loses_a_side_and_fewer_than_three_land():
-    faults = "sim.faults=[{at: 1, kind: low_battery, drone: px4_1}, {at: 20, kind: pose_loss, drone: px4_2}]"
+    faults = (
+        "sim.faults=[{at: 1, kind: low_battery, drone: px4_1}, "
+        "{at: 20, kind: pose_loss, drone: px4_2}]"
+    )
     flight = Flight("square", faults, "sim.duration=60")
     outcome = flight.finish()
     assert [plan.name for plan in flight.log.plans.values()] == ["square", "polygon:3"]
@@ -255,3 +258,35 @@ def test_messages_survive_json_and_damaged_ones_are_dropped():
         assert old in text
         assert codec.decode(Plan, text.replace(old, new)) is None
     assert codec.decode(Order, "[" * 100_000) is codec.decode(State, '{"stage":"x"}') is None
+
+
+def test_a_drone_whose_failsafe_may_have_begun_is_never_taken_back():
+    flight = Flight("octahedron", fault("link_loss", duration=1.5)).fly_until().fly_for(2)
+    lost = flight.world.now
+    assert flight.finish().landed
+    assert not [message for time, drone, message in flight.received if drone == 1 and time > lost]
+
+
+def test_a_hand_flown_drone_keeps_its_bridge_and_its_pose_checks():
+    flight = Flight("triangle", VICON)
+    flight.world.autopilots[0].armed = True
+    bridge = flight.fly_for(2).bridges[0]
+    assert not bridge.at_rest(flight.world.now)
+    assert flight.bridges[1].at_rest(flight.world.now)
+    flight.filter_outputs(
+        lambda sent: [(1 - d if type(m) is Pose and d < 2 else d, m) for d, m in sent]
+    )
+    start = flight.world.now
+    assert not flight.fly_for(3).sent(0, px4.VehicleOdometry, since=start)
+
+
+def test_a_kill_is_repeated_until_unheard_drones_must_be_down():
+    flight = Flight().fly_until(Phase.TAKEOFF).fly_for(4)
+    flight.mission.roster.on_state = lambda *_: None
+    for bridge in flight.bridges:
+        bridge.on_order = lambda *_: None
+    flight.mission.request("kill", flight.world.now)
+    assert all(flight.fly_for(4).armed)
+    for bridge in flight.bridges:
+        del bridge.on_order
+    assert not any(flight.fly_for(1).armed)

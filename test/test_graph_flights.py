@@ -238,7 +238,10 @@ def test_a_killed_recorder_loses_little_and_disturbs_nothing(tmp_path):
 
 
 def test_injected_faults_and_onboard_consensus_in_shared_processes(tmp_path):
-    faults = "sim.faults=[{at: 1, kind: low_battery, drone: px4_2}, {at: 12, kind: coordinator_loss, duration: 2}]"
+    faults = (
+        "sim.faults=[{at: 1, kind: low_battery, drone: px4_2}, "
+        "{at: 12, kind: coordinator_loss, duration: 2}]"
+    )
     settings = "formation.shape=heptagon", "formation.center=[0,0,2]", "control.consensus=onboard"
     with flying(tmp_path, "show", *PLAIN, *settings, faults, "sim.duration=14") as flight:
         assert flight.receive(Clock, "/clock")

@@ -36,7 +36,8 @@ node = rclpy.create_node("operator")
 client = node.create_client(Trigger, "/formation/takeoff")
 while True:
     client.wait_for_service()
-    rclpy.spin_until_future_complete(node, call := client.call_async(Trigger.Request()), timeout_sec=3)
+    call = client.call_async(Trigger.Request())
+    rclpy.spin_until_future_complete(node, call, timeout_sec=3)
     if call.done() and (call.result().success or "phase" in call.result().message):
         break
     rclpy.spin_once(node, timeout_sec=0.3)

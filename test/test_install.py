@@ -10,6 +10,8 @@ from pathlib import Path
 import pytest
 from helpers import ROOT
 
+from symform_ros.embedded import isolation
+
 pytestmark = [
     pytest.mark.slow,
     pytest.mark.skipif(
@@ -44,7 +46,7 @@ def test_pip_installs_a_product_that_flies(checkout, tmp_path):
     pip, symform = venv / "bin/pip", venv / "bin/symform"
     run(pip, "wheel", "--no-deps", "-w", tmp_path, checkout)
     (wheel,) = tmp_path.glob("*.whl")
-    quick = "--set=sim.speed=2", "--set=sim.duration=22"
+    quick = "--set=sim.duration=22", f"--domain={isolation.DOMAINS[-1]}"
     for number, source in enumerate(
         [f"symform_ros[ros] @ git+{checkout.as_uri()}", f"{wheel}[ros]"]
     ):

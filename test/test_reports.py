@@ -17,6 +17,8 @@ from symform_ros.report.recording import Recording, read_log
 BROWSER = (
     shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 )
+BROWSER_FLAGS = """--headless --disable-gpu --disable-quic --no-first-run --dump-dom
+--disable-background-networking --disable-component-update --disable-sync"""
 HOSTILE = "</script><img src=x onerror=\"document.title='owned'\">"
 PROBE = """<script>
 const canvas = document.querySelector("canvas"), slider = document.querySelector("input");
@@ -164,10 +166,7 @@ def test_the_report_works_offline_in_a_browser(log, tmp_path):
     page = (tmp_path / "report.html").read_text()
     assert not re.search(r"""(src|href)=["']?(https?:)?//""", page)
     (tmp_path / "probed.html").write_text(page + PROBE)
-    flags = (
-        "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-        "--disable-component-update --disable-sync --dump-dom"
-    ).split() + ["--no-sandbox"] * (os.geteuid() == 0)
+    flags = BROWSER_FLAGS.split() + ["--no-sandbox"] * (os.geteuid() == 0)
     command = [
         BROWSER,
         *flags,

@@ -15,7 +15,10 @@ from symform_ros.scenario.design import Design
 from symform_ros.scenario.load import load_scenario
 from symform_ros.sim.rehearsal import Rehearsal
 
-PLACED = "drones=[{name: px4_1, start: [0,0,0], yaw_deg: 0}, {name: px4_2, start: [2,0,0], yaw_deg: 0}, {name: px4_3, start: [0,2,0]}]"
+PLACED = (
+    "drones=[{name: px4_1, start: [0,0,0], yaw_deg: 0}, "
+    "{name: px4_2, start: [2,0,0], yaw_deg: 0}, {name: px4_3, start: [0,2,0]}]"
+)
 
 
 @pytest.mark.parametrize(

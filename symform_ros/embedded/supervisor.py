@@ -67,7 +67,8 @@ class Supervisor:
         self._hurry |= 0 < self._asked_at < time.monotonic() - _REPEAT
         if not self._asked_at:
             self._asked_at = time.monotonic()
-            _say("Landing. Press Ctrl-C again to stop at once.")
+            warning = "" if self._simulated else ", which leaves the drones to PX4's failsafe"
+            _say(f"Landing. Press Ctrl-C again to end the nodes at once{warning}.")
 
     def run(self) -> None:
         """Wait for the flight to end, then end the processes role by role."""

@@ -26,6 +26,7 @@ _HANDOVER_HEIGHT = 0.4  # m at which PX4's Land mode takes over
 _STALL_TIMEOUT = 5.0  # s of commanded descent without progress
 _DESCENT_TIMEOUT = 60.0  # s without progress, for any reason
 _LAND_TIMEOUT = 3.0  # s after which an unanswered Land is left to PX4's failsafe
+_LINK_LOST = 0.9  # s of silence, from which PX4's failsafe may have begun unseen
 _REST = 3.0  # s without orders, after which a landed drone may fly again
 _STOP = (0.0, 0.0, 0.0)
 _STEERED = (Stage.FLYING, Stage.DESCENDING)
@@ -35,8 +36,8 @@ _ENDING = (Phase.LANDING, Phase.DONE)
 class Bridge:
     """Arms, streams velocities, and lands. Feed it with the `on_` methods, then call `step`.
 
-    Offboard is requested only while arming. Once PX4 reports another mode, nothing but a kill
-    is sent to it again in that flight.
+    Offboard is requested only while arming. Once PX4 reports another mode, or has been out of
+    touch for long enough to be in one, it gets nothing more but its capture pose and a kill.
     """
 
     def __init__(self, scenario: Scenario, index: int) -> None:
@@ -85,10 +86,11 @@ class Bridge:
         """Land, and do not take off again: the process has been asked to end."""
         self._leaving = True
 
-    @property
-    def at_rest(self) -> bool:
-        """Whether the drone no longer needs its bridge."""
-        return self.stage in (Stage.GROUND, Stage.DOWN)
+    def at_rest(self, now: float) -> bool:
+        """Say whether the drone can do without its bridge, which may be its source of position."""
+        hovering_start = self._scenario.starts[self._index][2] > 0
+        hand_flown = self.armed and self.link.alive(self.locator, now) and not hovering_start
+        return self.stage in (Stage.GROUND, Stage.DOWN) and not hand_flown
 
     def step(self, now: float) -> list[Any]:
         """Advance. Return a new Pose, a State and PX4 inputs, each if due; not the setpoint."""
@@ -100,6 +102,7 @@ class Bridge:
                 ned = frames.swap_enu_ned(pose.position)
                 out.append(px4.VehicleOdometry(ned, frames.px4_attitude(pose.attitude)))
         self._advance(now)
+        self.locator.movable = self.stage is Stage.GROUND and not self.armed
         if self._streaming(now) and now - self._heartbeat_sent >= _HEARTBEAT_PERIOD - 1e-3:
             self._heartbeat_sent = now
             out.append(px4.OffboardControlMode())
@@ -141,7 +144,7 @@ class Bridge:
         self.stage, self._since, self._reason = stage, now, self._reason or reason
         self._seen_mode, self._command_sent = False, -math.inf
         self._fit_at = self._progress_at = self._sinking_since = now
-        self._lowest, self.locator.movable = math.inf, stage is Stage.GROUND
+        self._lowest = math.inf
 
     def _height(self) -> float:
         return self.locator.pose.position[2] - self._ground if self.locator.pose else math.inf
@@ -190,6 +193,9 @@ class Bridge:
             if self._lifted or self.link.status_heard > self._since + 2 * _RESEND_PERIOD:
                 expected = stage is not Stage.FLYING or order.phase is Phase.KILL
                 self._enter(Stage.DOWN, now, "" if expected else "PX4 disarmed")
+        elif stage is not Stage.RELEASED and now - self.locator.estimate_heard > _LINK_LOST:
+            # A heartbeat would now end the failsafe, and a Land might overrule a safety pilot.
+            self._enter(Stage.RELEASED, now, "its PX4 link was lost")
         elif stage is Stage.LANDING:
             if mode != px4.LAND and (self._seen_mode or mode != px4.OFFBOARD) and self._lifted:
                 self._release(status, now)
@@ -251,7 +257,8 @@ class Bridge:
                 )
             return px4.VehicleCommand(px4.CMD_ARM, system, 1.0, 0.0)
         if self.stage is Stage.LANDING and self.armed and not self._seen_mode:
-            if self._lifted:
+            if not self._lifted:
+                return px4.VehicleCommand(px4.CMD_ARM, system, 0.0, 0.0)
+            if self.link.alive(self.locator, now):
                 return px4.VehicleCommand(px4.CMD_LAND, system)
-            return px4.VehicleCommand(px4.CMD_ARM, system, 0.0, 0.0)
         return None

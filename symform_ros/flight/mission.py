@@ -167,7 +167,9 @@ class Mission:
         for drone in set(order.dropped).intersection(self.roster.members):
             self.roster.drop(drone, now)
         self._enter(Phase.TAKEOFF if order.phase is Phase.TAKEOFF else Phase.HOLD, now)
-        if order.phase not in IN_THE_AIR:
+        if order.phase is Phase.KILL:
+            self._enter(Phase.KILL, now)
+        elif order.phase not in IN_THE_AIR:
             self._land(now, order.failure)
 
     def _arm(self, now: float) -> None:
@@ -273,7 +275,7 @@ class Mission:
     def _finish(self, now: float) -> None:
         roster, states = self.roster, self.roster.states(now)
         for drone in list(roster.members):
-            if states[drone] is None and self.order.epoch:
+            if states[drone] is None and roster.was_flying(drone):
                 roster.drop(drone, now)
         flying = any(state and state.armed and state.stage is not Stage.GROUND for state in states)
         unseen = any(states[d] is None and roster.coming_down(d, now) for d in roster.dropped)

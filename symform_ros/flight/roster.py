@@ -45,6 +45,11 @@ class Roster:
         """Return every drone's fresh state, or None."""
         return [self.state(drone, now) for drone in range(len(self._states))]
 
+    def was_flying(self, drone: int) -> bool:
+        """Say whether a drone was armed by its bridge when last heard."""
+        state = self._states[drone]
+        return state is not None and state.stage not in (Stage.GROUND, Stage.DOWN)
+
     def newest_order(self, now: float) -> Order | None:
         """Return the newest order that a drone in the air remembers."""
         orders = [

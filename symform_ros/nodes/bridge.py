@@ -55,7 +55,7 @@ class BridgeNode(TickedNode):
     @property
     def finished(self) -> bool:
         """It stays until its drone is down."""
-        return self.leaving and self._bridge.at_rest
+        return self.leaving and self._bridge.at_rest(self.now)
 
     def tick(self) -> None:
         """Read PX4 and the capture, and send what is due."""

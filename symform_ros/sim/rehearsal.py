@@ -50,7 +50,11 @@ class Rehearsal:
     def finished(self) -> bool:
         """Whether the mission is over, or the drones have come down without their coordinator."""
         led = self.mission is not None and self.mission.order.phase is not Phase.GROUND
-        abandoned = self._order.epoch > 0 and not led and all(b.at_rest for b in self.bridges)
+        abandoned = (
+            self._order.epoch > 0
+            and not led
+            and all(b.at_rest(self.world.now) for b in self.bridges)
+        )
         return abandoned or self._order.phase is Phase.DONE
 
     def run(self, progress: Callable[[FlightLog], None] = lambda log: None) -> FlightLog:
