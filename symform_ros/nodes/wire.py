@@ -104,9 +104,14 @@ def px4_publisher(node: Node, drone: str, kind: Any, qos: QoSProfile) -> Callabl
     message, names = px4_class(kind)(), [field.name for field in fields(kind)]
     publisher = node.create_publisher(type(message), px4_topic(drone, kind), qos)
 
+    written: dict[str, object] = {}
+
     def publish(value: object) -> None:
         for name in names:
-            setattr(message, name, getattr(value, name))
+            # Setting an array field is slow, and the unused ones never change.
+            if (field := getattr(value, name)) is not written.get(name):
+                setattr(message, name, field)
+                written[name] = field
         publisher.publish(message)
 
     return publish
