@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from urllib.parse import quote
 
 import pytest
 from helpers import ROOT
@@ -48,7 +49,7 @@ def test_pip_installs_a_product_that_flies(checkout, tmp_path):
     (wheel,) = tmp_path.glob("*.whl")
     quick = "--set=sim.duration=22", f"--domain={isolation.DOMAINS[-1]}"
     for number, source in enumerate(
-        [f"symform_ros[ros] @ git+{checkout.as_uri()}", f"{wheel}[ros]"]
+        [f"symform_ros[ros] @ git+file://localhost{quote(str(checkout))}", f"{wheel}[ros]"]
     ):
         run(pip, "uninstall", "-y", "symform_ros")
         run(pip, "install", source)
@@ -91,10 +92,10 @@ def test_the_oldest_supported_libraries(tmp_path):
     floors = [
         line.replace(">=", "==") + ".*"
         for line in (ROOT / "requirements/base.txt").read_text().split()
-        if ">=" in line
+        if ">=" in line and "YAML" not in line  # 5.4 no longer builds
     ]
     run(python, "-m", "venv", tmp_path)
-    run(tmp_path / "bin/pip", "install", "pytest", *floors)
+    run(tmp_path / "bin/pip", "install", "pytest", "PyYAML", *floors)
     quick = "not survivors and not solids and not keep_their_margin"
     result = run(
         tmp_path / "bin/python",
