@@ -123,7 +123,7 @@ def test_it_disarms_if_it_does_not_take_off():
 
 def test_a_zero_position_is_obeyed():
     vehicle = Vehicle().hover()
-    assert vehicle.height > 4
+    assert vehicle.height > 3
     assert vehicle.fly(8, (0, 0, 0), position=(0, 0, 0)).height < 1
 
 

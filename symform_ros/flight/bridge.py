@@ -252,9 +252,7 @@ class Bridge:
             return px4.VehicleCommand(px4.CMD_ARM, system, 0.0, px4.FORCE) if self.armed else None
         if self.stage is Stage.ARMING:
             if status.nav_state != px4.OFFBOARD:
-                return px4.VehicleCommand(
-                    px4.CMD_SET_MODE, system, 1.0, px4.MODE_OFFBOARD + 0.0, 0.0
-                )
+                return px4.VehicleCommand(px4.CMD_SET_MODE, system, 1.0, px4.MODE_OFFBOARD, 0.0)
             return px4.VehicleCommand(px4.CMD_ARM, system, 1.0, 0.0)
         if self.stage is Stage.LANDING and self.armed and not self._seen_mode:
             if not self._lifted:

@@ -23,7 +23,6 @@ class Estimator:
         self._resets = 3  # real counters are not zero by the time of flight
         self._vision_heard = self._fused = -math.inf
         self._vision_since = math.inf
-        self._vision_error: Vector = (0.0, 0.0, 0.0)
         self.position: Vector = (0.0, 0.0, 0.0)  # NED
         self._truth: Vector = origin
 
