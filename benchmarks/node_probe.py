@@ -87,29 +87,32 @@ def plain_runner(nodes):
 
 
 class Tap:
-    """Counts bytes, and times each setpoint from the publication of the estimate behind it."""
+    """Counts bytes, and times each estimate from its publication to the first setpoint it shapes."""
 
     def __init__(self, node):
         self.bytes, self.latency, self.estimates = 0, [], []
-        self.forwarded, self.command_stamp = [], 0.0
+        self.forwarded, self.command_stamp, self.used, self.node = [], 0.0, 0, node
         host.deliver = self.deliver
         self.react, node.react = node.react, self.timed_react
 
     def deliver(self, subscription):
+        info = None
         while taken := subscription.handle.take_message(subscription.msg_type, subscription.raw):
             message, info = taken
             if subscription.topic_name != "/clock":
                 self.bytes += len(message if subscription.raw else serialize_message(message))
             if "local_position" in subscription.topic_name:
                 self.estimates.append(info["source_timestamp"] * 1e-9)
-                self.forwarded.append(time.time())
+                self.forwarded.append(self.node.now + self.node.stamp_offset)
             elif "cmd_vel" in subscription.topic_name:
                 self.command_stamp = streams.unpack(message, 1)[0]
             subscription.callback(message)
+        return info
 
     def timed_react(self):
         self.react()
-        if used := bisect.bisect(self.forwarded, self.command_stamp):
+        if (used := bisect.bisect(self.forwarded, self.command_stamp + 1e-4)) > self.used:
+            self.used = used
             self.latency.append(1000 * (time.time() - self.estimates[used - 1]))
 
 

@@ -45,7 +45,10 @@ class BridgeNode(TickedNode):
         self._beacon = streams.publisher(self, TransformStamped, wire.BEACONS, name)
         for kind in (*_NEEDED, *_OPTIONAL):
             topic, callback = wire.px4_topic(name, kind), partial(self._on_px4, kind)
-            self.create_subscription(wire.px4_class(kind), topic, callback, wire.LATEST)
+            subscription = self.create_subscription(
+                wire.px4_class(kind), topic, callback, wire.LATEST
+            )
+            self.pacer = subscription if kind is px4.VehicleLocalPosition else self.pacer
         if scenario.uses_capture:
             self._subscribe_to_capture(CaptureFeed(scenario.poses, scenario.drones[index]))
         if obedient:
@@ -100,7 +103,7 @@ class BridgeNode(TickedNode):
         def receive(message: Any) -> None:
             self._bridge.locator.on_capture(feed.read(message), self.now)
 
-        self.create_subscription(kind, feed.topic, receive, wire.LATEST)
+        self.pacer = self.create_subscription(kind, feed.topic, receive, wire.LATEST)
 
     def _publish_pose(self, pose: Pose) -> None:
         attitude = pose.attitude if math.isfinite(pose.attitude[3]) else (0.0, 0.0, 0.0, 1.0)

@@ -3,6 +3,7 @@
 rclpy's own executor spends about ten times as long on a message as taking it does.
 """
 
+import math
 import signal
 import time
 import traceback
@@ -20,6 +21,7 @@ from symform_ros.nodes.wire import LATEST, seconds
 
 CRASHED = 3  # exit status
 _SERVICE_PERIOD = 0.1  # s
+_PHASE = 0.004  # s by which a tick should follow its pose, to allow for jitter
 _IDLE = 0.1  # s to wait for a clock that may have stopped
 
 
@@ -27,6 +29,7 @@ class TickedNode(Node):
     """A node that does its work in `tick`, and also in `react` as soon as `trigger` delivers."""
 
     trigger: Subscription | None = None
+    pacer: Subscription | None = None  # on the wall clock, ticks drift to just after its messages
 
     def __init__(self, name: str, namespace: str = "", parameters: bool = False) -> None:
         quiet = [Parameter("start_type_description_service", value=False)]
@@ -38,6 +41,7 @@ class TickedNode(Node):
         )
         self.now = 0.0  # s on the flight clock, which is the simulator's if there is one
         self.stamp_offset = 0.0  # from the flight clock to the stamps in headers
+        self.waited = _PHASE  # s for which the latest message on `pacer` lay unread
         self.leaving = False  # whether the process has been asked to end
         self.status = 0  # the process's exit status
         self._ready: _Readiness | None = None
@@ -54,9 +58,9 @@ class TickedNode(Node):
         """Follow up a message on `trigger`."""
 
     def answer_trigger(self) -> None:
-        """Take the message on `trigger`, and react to it."""
-        deliver(self.trigger)
-        self.react()
+        """React to the message on `trigger`, if there is one."""
+        if self.trigger and deliver(self.trigger):
+            self.react()
 
     def close(self) -> None:
         """Finish up, once the node has stopped ticking."""
@@ -67,7 +71,9 @@ class TickedNode(Node):
         if self._ready is None or self._ready.subscriptions != listening:
             self._ready = _Readiness(self, listening)
         for subscription in self._ready.wait(0.0):
-            deliver(subscription)
+            info = deliver(subscription)
+            if subscription is self.pacer and info and info.get("received_timestamp"):
+                self.waited = time.time() - info["received_timestamp"] * 1e-9
 
     def serve(self) -> None:
         """Answer every waiting service call."""
@@ -101,13 +107,16 @@ class _Readiness:
         return [self._by_pointer[ready] for ready in self._set.get_ready_entities("subscription")]
 
 
-def deliver(subscription: Subscription) -> None:
-    """Take what a subscription holds, and call its callback on each message."""
+def deliver(subscription: Subscription) -> dict[str, int] | None:
+    """Call a subscription's callback on each message that it holds. Return the last one's info."""
+    info = None
     for _ in range(subscription.qos_profile.depth):
         taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
         if taken is None:
-            return
-        subscription.callback(taken[0])
+            break
+        message, info = taken
+        subscription.callback(message)
+    return info
 
 
 class Host:
@@ -155,8 +164,16 @@ class Host:
             if now >= due - 1e-3:
                 # Lost time is not made up: a burst of ticks would do more harm than a late one.
                 due = max(due + PERIOD, now + PERIOD / 2)
+                # In one process a pose goes to its formation node, and the command back to its
+                # bridge, within these two passes.
                 for node in self._nodes:
+                    self._guarded(node, node.answer_trigger)
                     self._guarded(node, node.tick)
+                for node in self._nodes:
+                    self._guarded(node, node.answer_trigger)
+                if not self._clock:
+                    due -= 0.1 * math.remainder(self._nodes[0].waited - _PHASE, PERIOD)
+                    self._nodes[0].waited = _PHASE
             if time.monotonic() - served >= _SERVICE_PERIOD:
                 served = time.monotonic()
                 for node in self._nodes:
