@@ -87,7 +87,7 @@ def plain_runner(nodes):
 
 
 class Tap:
-    """Counts bytes, and times each estimate from its publication to the first setpoint it shapes."""
+    """Counts bytes, and times each estimate to the first setpoint that it shapes."""
 
     def __init__(self, node):
         self.bytes, self.latency, self.estimates = 0, [], []
