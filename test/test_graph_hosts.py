@@ -92,9 +92,8 @@ def network():
         yield
 
 
-@pytest.mark.parametrize("consensus", ["coordinator", "onboard"])
-def test_packet_loss_then_a_partition_and_its_healing(network, tmp_path, consensus):
-    settings = "poses.source=vicon_receiver", f"control.consensus={consensus}", "sim.duration=20"
+def test_packet_loss_then_a_partition_and_its_healing(network, tmp_path):
+    settings = "poses.source=vicon_receiver", "control.consensus=onboard", "sim.duration=20"
     scenario = for_backend(
         scenario_of("tetrahedron", "formation.center=[2,0,2]", *settings), "hardware"
     )

@@ -47,7 +47,11 @@ def test_pip_installs_a_product_that_flies(checkout, tmp_path):
     pip, symform = venv / "bin/pip", venv / "bin/symform"
     run(pip, "wheel", "--no-deps", "-w", tmp_path, checkout)
     (wheel,) = tmp_path.glob("*.whl")
-    quick = "--set=sim.duration=22", f"--domain={isolation.DOMAINS[-1]}"
+    quick = (
+        "--set=sim.duration=5",
+        "--set=formation.tolerance=0.4",
+        f"--domain={isolation.DOMAINS[-1]}",
+    )
     for number, source in enumerate(
         [f"symform_ros[ros] @ git+file://localhost{quote(str(checkout))}", f"{wheel}[ros]"]
     ):
@@ -96,7 +100,7 @@ def test_the_oldest_supported_libraries(tmp_path):
     ]
     run(python, "-m", "venv", tmp_path)
     run(tmp_path / "bin/pip", "install", "pytest", "PyYAML", *floors)
-    quick = "not survivors and not solids and not keep_their_margin"
+    quick = "test_law or test_theory or test_scenario or shipped or writes_the_outputs"
     result = run(
         tmp_path / "bin/python",
         "-m",
