@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Vector = tuple[float, float, float]
+FAR = 1e5  # no real position or velocity is larger
 
 
 def dot(a: Array, b: Array) -> Array:

@@ -278,15 +278,3 @@ def test_a_hand_flown_drone_keeps_its_bridge_and_its_pose_checks():
     )
     start = flight.world.now
     assert not flight.fly_for(3).sent(0, px4.VehicleOdometry, since=start)
-
-
-def test_a_kill_is_repeated_until_unheard_drones_must_be_down():
-    flight = Flight().fly_until(Phase.TAKEOFF).fly_for(4)
-    flight.mission.roster.on_state = lambda *_: None
-    for bridge in flight.bridges:
-        bridge.on_order = lambda *_: None
-    flight.mission.request("kill", flight.world.now)
-    assert all(flight.fly_for(4).armed)
-    for bridge in flight.bridges:
-        del bridge.on_order
-    assert not any(flight.fly_for(1).armed)

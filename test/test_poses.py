@@ -1,6 +1,7 @@
 """Frames, capture drivers, and the checks on a pose."""
 
 import math
+from dataclasses import replace
 from types import SimpleNamespace as Fields
 
 import numpy as np
@@ -13,6 +14,7 @@ from symform_ros.flight import frames, px4
 from symform_ros.flight.capture import DRIVERS, CaptureFeed, Pose
 from symform_ros.flight.locator import Locator, SampleClock
 from symform_ros.scenario.model import CAPTURE_SOURCES, Drone, Poses
+from symform_ros.sim.estimator import Estimator
 
 TURNS = [Rotation.from_rotvec(v) for v in np.random.default_rng(0).normal(size=(10, 3))]
 ENU_TO_NED, FRD_TO_FLU = np.array([[0, 1, 0], [1, 0, 0], [0, 0, -1.0]]), np.diag([1.0, -1, -1])
@@ -30,6 +32,8 @@ def test_frames_agree_with_scipy(turn):
     heading = Rotation.from_matrix(expected).as_euler("xyz")[2]
     assert frames.swap_yaw_heading(heading) == pytest.approx(frames.yaw_of(q))
     assert frames.angle_between(q, LEVEL) == pytest.approx(turn.magnitude())
+    yawed = Rotation.from_quat(frames.yawed(q, 2.0))
+    assert yawed.as_matrix() == pytest.approx((Rotation.from_euler("z", 2.0) * turn).as_matrix())
     stand_up = Rotation.from_euler("x", 90, degrees=True)
     position, attitude = frames.z_up((1.0, 2.0, 3.0), q)
     assert position == pytest.approx(stand_up.apply([1, 2, 3]))
@@ -172,3 +176,29 @@ def test_an_estimator_reset_does_not_move_the_drone(source):
     flight.world.autopilots[1].estimator.reset((3, -2, 489))
     assert flight.fly_for(2).world.positions == pytest.approx(before, abs=0.03)
     assert "px4_2" not in flight.events
+
+
+@pytest.mark.parametrize(
+    ("meanwhile", "heading", "position", "yaw", "found"),
+    [
+        ([], -2.0, (1, 1, 1), 2.0, True),  # it turned, and PX4 knows
+        ([], 0.0, (1, 1, 1), 2.0, False),
+        ([], 2.0, (1, 1, 1), 0.0, True),  # PX4 reset its heading
+        ([], 0.0, (1.8, 1, 1), 0.0, True),  # PX4's reckoning drifted
+        ([], 0.0, (2.3, 1, 1), 0.0, False),
+        ([Pose(0, (1.8, 1, 1), LEVEL)], 0.0, (1.8, 1, 1), 0.0, False),  # swapped all along
+    ],
+)
+def test_a_body_is_found_again_after_seconds_unseen(meanwhile, heading, position, yaw, found):
+    locator, estimate = (
+        Locator(scenario_of("triangle", VICON), 0),
+        Estimator((0, 0, 0), False, (0, 0)),
+    )
+    locator.movable, still = False, estimate.report((1, 1, 1), (0, 0, 0), 9.0)
+    locator.on_estimate(replace(still, heading=0.0), 1.0)
+    locator.on_capture([Pose(0, (1, 1, 1), LEVEL)], 1.0)
+    for now in np.arange(1.02, 4, 0.02):
+        locator.on_estimate(replace(still, heading=heading), now)
+        locator.on_capture(meanwhile, now)
+    locator.on_capture([Pose(0, position, frames.level_attitude(yaw))], 4.0)
+    assert locator.located(4.0) == found

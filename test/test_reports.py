@@ -131,6 +131,17 @@ def test_a_formation_that_comes_apart_at_the_end_is_not_formed(log):
     assert disturbed_at(last - 10).time_to_form > outcome_of(log).time_to_form
 
 
+def test_a_drone_that_hears_the_landing_order_late_does_not_undo_the_formation(log):
+    last, straggler = np.flatnonzero(metrics.measure(log).forming)[-1], log.plans[2].members[0]
+    frames = list(log.frames)
+    for index in range(last + 1, last + 25):
+        phases = list(frames[index].phases)
+        phases[straggler] = "formation"
+        frames[index] = replace(frames[index], phases=tuple(phases))
+    late = outcome_of(replace(log, frames=frames))
+    assert (late.formed, late.time_to_form) == (True, outcome_of(log).time_to_form)
+
+
 def test_unknown_positions_are_left_out(log, tmp_path):
     blind = [replace(frame, positions=np.full((4, 3), np.nan)) for frame in log.frames]
     assert write_flight(replace(log, frames=blind), tmp_path) == 1

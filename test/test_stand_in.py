@@ -79,7 +79,7 @@ def test_thrust_acts_along_the_attitude_that_scipy_reads():
         before = bodies.velocity.copy()
         bodies.step(np.array([[3.0, -2.0, 1.0]]))
     thrust = ((bodies.velocity - before) / PERIOD + vehicle.drag * before)[0] + (0, 0, GRAVITY)
-    up = Rotation.from_quat(np.roll(bodies.attitude[0], -1)).apply([0, 0, 1])
+    up = Rotation.from_quat(bodies.attitude[0]).apply([0, 0, 1])
     assert up[2] < 0.95
     assert thrust / np.linalg.norm(thrust) == pytest.approx(up)
 

@@ -35,6 +35,10 @@ class Limits:
     fence_max: Vector = (np.inf, np.inf, np.inf)
     pose_delay: float = 0.0  # s
 
+    def fences_out(self, start: Vector) -> bool:
+        """Say whether a start lies outside the fence. It may be below the floor."""
+        return any(np.greater(start, self.fence_max)) or any(np.less(start, self.fence_min)[:2])
+
 
 @dataclass
 class Traffic:

@@ -52,6 +52,10 @@ class OnboardAgreement:
         if sound and message[0] == self._epoch and drone in self._slot_of:
             self._heard[self._slot_of[drone]], self._heard_at[self._slot_of[drone]] = message, now
 
+    def withdraw(self) -> None:
+        """Say that these drones are not forming, on a tick that has no `exchange`."""
+        self.gossip[:, 1] = self._heard[self._law.slots, 1] = 0
+
     def exchange(self, values: Array, able: Array, now: float) -> Array:
         """Prepare this tick's `gossip`, and return which of the `able` drones may form."""
         slots, width = self._law.slots, self._tree.rounds + 1

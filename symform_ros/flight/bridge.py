@@ -22,13 +22,15 @@ COMMAND_TIMEOUT = 0.24  # s; PX4 would fly a stale velocity for ever
 STATE_PERIOD = 0.1  # s
 _HEARTBEAT_PERIOD = 0.1  # s; PX4 gives up after 1 s
 _RESEND_PERIOD = 0.25  # s; commands get lost, even on loopback
-_HANDOVER_HEIGHT = 0.4  # m at which PX4's Land mode takes over
+_HANDOVER_HEIGHT = 0.4  # m at which steering ends and the touchdown begins
 _STALL_TIMEOUT = 5.0  # s of commanded descent without progress
 _DESCENT_TIMEOUT = 60.0  # s without progress, for any reason
 _LAND_TIMEOUT = 3.0  # s after which an unanswered Land is left to PX4's failsafe
 _LINK_LOST = 0.9  # s of silence, from which PX4's failsafe may have begun unseen
 _REST = 3.0  # s without orders, after which a landed drone may fly again
+_DISARM_TIME = 5.0  # s allowed, beyond a descent, for PX4 to disarm in Offboard
 _STOP = (0.0, 0.0, 0.0)
+_SINK = (0.0, 0.0, 0.5)  # m/s, NED: brisk enough for PX4's land detector
 _STEERED = (Stage.FLYING, Stage.DESCENDING)
 _ENDING = (Phase.LANDING, Phase.DONE)
 
@@ -52,6 +54,7 @@ class Bridge:
         self._heartbeat_sent = self._command_sent = self._state_sent = -math.inf
         self._fit_at = self._progress_at = self._sinking_since = 0.0
         self._ground = self._lowest = 0.0
+        self._land_mode_from = -math.inf  # until then, a landing drone sinks in Offboard
         self._seen_mode = self._lifted = self._leaving = False
         self._refusal = self._reason = ""
 
@@ -59,6 +62,7 @@ class Bridge:
         """Take one of px4.OUTPUTS."""
         if kind is px4.VehicleLocalPosition:
             self.locator.on_estimate(message, now)
+            self.link.has_global_position = message.xy_global
         elif kind is px4.VehicleStatus:
             self.link.status, self.link.status_heard = message, now
             self.armed = message.arming_state == px4.ARMED
@@ -118,6 +122,8 @@ class Bridge:
         """Return the setpoint to send now, if any. Anything stale makes it a stop."""
         if not self._streaming(now):
             return None
+        if self.stage is Stage.LANDING and now < self._land_mode_from:
+            return px4.TrajectorySetpoint(_SINK)
         phase = self._order.phase if self._order else Phase.GROUND
         cleared = phase is not Phase.ARMING and (self._lifted or phase in IN_THE_AIR)
         go = self.stage in _STEERED and cleared and not self._trouble(now)
@@ -145,6 +151,17 @@ class Bridge:
         self._seen_mode, self._command_sent = False, -math.inf
         self._fit_at = self._progress_at = self._sinking_since = now
         self._lowest = math.inf
+
+    def _touch_down(self, now: float, reason: str = "", stalled: bool = False) -> None:
+        """Come straight down: in Land mode with a global position, and otherwise in Offboard.
+
+        Without one, the Land mode of PX4 1.14 and early 1.15 first flies to the local origin, so
+        it is kept for a drone that will not come down any other way.
+        """
+        self._enter(Stage.LANDING, now, reason)
+        sink = self._lifted and not (stalled or self.link.has_global_position)
+        allowed = time_to_come_down(self._height()) + _DISARM_TIME
+        self._land_mode_from = now + allowed if sink else now
 
     def _height(self) -> float:
         return self.locator.pose.position[2] - self._ground if self.locator.pose else math.inf
@@ -177,16 +194,14 @@ class Bridge:
             elif self._seen_mode and mode != px4.OFFBOARD:
                 self._enter(Stage.RELEASED, now, "its mode was changed while arming")
             elif ordered is not Phase.ARMING or self._leaving:
-                self._enter(Stage.LANDING, now, self._refusal)
+                self._touch_down(now, self._refusal)
             else:
                 self._seen_mode = mode == px4.OFFBOARD
         elif stage is Stage.DOWN:
             if now - self._order_heard > _REST:
                 self._enter(Stage.GROUND, now)
-        elif stage not in _STEERED and now - self.link.status_heard > time_to_come_down(
-            self._height()
-        ):
-            self.armed = False  # its failsafe has had time to bring it down
+        elif stage not in _STEERED and self._presumed_down(now):
+            self.armed = False
             self._enter(Stage.DOWN, now)
         elif not self.armed:
             # An arm command may still be on its way, so wait for a status from after it.
@@ -206,6 +221,12 @@ class Bridge:
             else:
                 self._advance_in_flight(order, now)
 
+    def _presumed_down(self, now: float) -> bool:
+        """Say whether a silent PX4 has had time to land, and the capture does not deny it."""
+        height = self._height()
+        seen_aloft = self.locator.located(now) and height > _HANDOVER_HEIGHT
+        return now - self.link.status_heard > time_to_come_down(height) and not seen_aloft
+
     def _release(self, status: px4.VehicleStatus, now: float) -> None:
         who = "a PX4 failsafe" if status.failsafe else "its pilot"
         self._enter(Stage.RELEASED, now, f"{who} took over")
@@ -215,10 +236,11 @@ class Bridge:
         if not trouble:
             self._fit_at = now
         elif now - self._fit_at > safety.pose_timeout:
-            return self._enter(Stage.LANDING, now, trouble)
+            return self._touch_down(now, trouble)
         if self.stage is Stage.DESCENDING:
-            if self._descent_is_over(now):
-                self._enter(Stage.LANDING, now)
+            low = self._height() < _HANDOVER_HEIGHT
+            if low or self._descent_has_stalled(now):
+                self._touch_down(now, stalled=not low)
             return
         reason = ""
         if self.link.battery is not None and self.link.battery <= safety.battery_land:
@@ -226,21 +248,24 @@ class Bridge:
         elif now - self._order_heard > safety.coordinator_timeout:
             reason = "it lost the coordinator"
         if reason or self._leaving or order.phase in _ENDING or self._index in order.dropped:
-            self._enter(Stage.DESCENDING if self._lifted else Stage.LANDING, now, reason)
+            if self._lifted:
+                self._enter(Stage.DESCENDING, now, reason)
+            else:
+                self._touch_down(now, reason)
 
-    def _descent_is_over(self, now: float) -> bool:
+    def _descent_has_stalled(self, now: float) -> bool:
         height = self._height()
         if height < self._lowest - 0.1:
             self._lowest, self._progress_at = height, now
         if self._velocity[2] > -0.04:
             self._sinking_since = now
         stalled = now - max(self._progress_at, self._sinking_since) > _STALL_TIMEOUT
-        return height < _HANDOVER_HEIGHT or stalled or now - self._progress_at > _DESCENT_TIMEOUT
+        return stalled or now - self._progress_at > _DESCENT_TIMEOUT
 
     def _streaming(self, now: float) -> bool:
         if self.stage is Stage.LANDING:
             # Setpoints keep PX4's land detector from firing, so they end once Land is confirmed.
-            return not self._seen_mode and now - self._since < _LAND_TIMEOUT
+            return not self._seen_mode and now - self._land_mode_from < _LAND_TIMEOUT
         return self.stage is Stage.ARMING or self.stage in _STEERED
 
     def _command(self, now: float) -> px4.VehicleCommand | None:
@@ -249,7 +274,8 @@ class Bridge:
             return None
         system = status.system_id
         if order.phase is Phase.KILL and now - self._order_heard < LEASE:
-            return px4.VehicleCommand(px4.CMD_ARM, system, 0.0, px4.FORCE) if self.armed else None
+            # Even to a drone believed to be disarmed: its status may be all that has stopped.
+            return px4.VehicleCommand(px4.CMD_ARM, system, 0.0, px4.FORCE)
         if self.stage is Stage.ARMING:
             if status.nav_state != px4.OFFBOARD:
                 return px4.VehicleCommand(px4.CMD_SET_MODE, system, 1.0, px4.MODE_OFFBOARD, 0.0)
@@ -257,6 +283,6 @@ class Bridge:
         if self.stage is Stage.LANDING and self.armed and not self._seen_mode:
             if not self._lifted:
                 return px4.VehicleCommand(px4.CMD_ARM, system, 0.0, 0.0)
-            if self.link.alive(self.locator, now):
+            if self.link.alive(self.locator, now) and now >= self._land_mode_from:
                 return px4.VehicleCommand(px4.CMD_LAND, system)
         return None

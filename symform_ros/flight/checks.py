@@ -30,6 +30,7 @@ class Link:
     status: px4.VehicleStatus | None = None
     status_heard: float = -math.inf
     battery: float | None = None
+    has_global_position: bool = False
     publishers: int = 0  # on the status topic that we listen to
     other_topics: list[str] = field(default_factory=list)  # the same topics, in other versions
 
@@ -83,9 +84,7 @@ def fleet_problems(scenario: Scenario, states: Sequence[State | None]) -> list[l
             found.append("scenario: its computer has a different one. Copy the file to it.")
         if state.system_id and (owner := owners.setdefault(state.system_id, index)) != index:
             found.append(f"system id: the same as {names[owner]}'s. Set MAV_SYS_ID.")
-        if (p := state.position) and (
-            any(np.greater(p, limits.fence_max)) or any(np.less(p, limits.fence_min)[:2])
-        ):
+        if state.position and limits.fences_out(state.position):
             found.append("spacing: it stands outside the fence. Move it.")
     placed = {i: state.position for i, state in enumerate(states) if state and state.position}
     if len(placed) > 1:

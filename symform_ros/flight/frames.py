@@ -39,6 +39,12 @@ def level_attitude(yaw: float) -> Quaternion:
     return 0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)
 
 
+def yawed(q: Quaternion, angle: float) -> Quaternion:
+    """Return an attitude after a turn about the world's z axis."""
+    (x, y, z, w), sin, cos = q, math.sin(angle / 2), math.cos(angle / 2)
+    return cos * x - sin * y, cos * y + sin * x, cos * z + sin * w, cos * w - sin * z
+
+
 def yaw_of(q: Quaternion) -> float:
     """Return the angle of the body's nose from the world's x axis."""
     x, y, z, w = q

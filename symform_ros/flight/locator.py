@@ -3,18 +3,19 @@
 import math
 from collections import deque
 
-from symform_ros.arrays import Vector
+from symform_ros.arrays import FAR, Vector
 from symform_ros.flight import frames
 from symform_ros.flight.capture import Pose
 from symform_ros.flight.messages import STALE
 from symform_ros.flight.px4 import VehicleLocalPosition
 from symform_ros.scenario.model import Scenario
 
-_FAR = 1e5  # m: no real position is larger
 _JITTER = 0.05  # s of variation in latency that a sender's stamps may correct
 _BACKLOG = 0.25  # s later than usual, from which a pose is history
 _CLOCK_STEP = 0.5  # s of nothing but late poses, after which the sender's clock was just reset
 _JUMP = 0.3  # m from the expected position
+_DRIFT = 0.05  # m/s^2: PX4's dead reckoning is off by this, times the square of the time unseen
+_MOST_DRIFT = 0.4  # m; any more, and a neighbour's body could pass for the drone's own
 _FLIP = math.radians(70)
 _CARRIED = 1.0  # s after which a movable drone is believed to be wherever it now appears
 _RESET_BLEND = 0.3  # m/s at which a correction to a shared frame is let in
@@ -54,7 +55,8 @@ class Locator:
         self._expected: Vector = (0.0, 0.0, 0.0)
         self._shift: Vector = (0.0, 0.0, 0.0)  # from PX4's estimate to the world
         self._resets = (0, 0)
-        self._speed = 0.0
+        self._speed = self._heading = self._heading_at_pose = 0.0
+        self._sighted, self._unseen = -math.inf, 0.0  # the last pose, good or not; s without any
         self._arrivals: deque[float] = deque(maxlen=100)
         self.movable = True  # whether the drone is waiting on the ground, and may be carried
         self.flown = False  # whether it may have left its start
@@ -78,12 +80,12 @@ class Locator:
         dt, self.estimate_heard = min(now - self.estimate_heard, STALE), now
         e = estimate
         size = abs(e.x) + abs(e.y) + abs(e.z) + abs(e.vx) + abs(e.vy) + abs(e.vz) + abs(e.heading)
-        self.estimate = e if e.xy_valid and e.z_valid and size < _FAR else None
+        self.estimate = e if e.xy_valid and e.z_valid and size < FAR else None
         if self.estimate is None:
             return
         x, y, z = self._expected
         self._expected = x + e.vy * dt, y + e.vx * dt, z - e.vz * dt
-        self._speed = math.hypot(e.vx, e.vy, e.vz)
+        self._speed, self._heading = math.hypot(e.vx, e.vy, e.vz), e.heading
         if not self._captured and (position := self._in_world(e, dt)):
             attitude = frames.level_attitude(frames.swap_yaw_heading(e.heading))
             # A simulator's stamps stall and leap, so a late estimate is no sign of a backlog.
@@ -96,7 +98,7 @@ class Locator:
             self._reject("its name appears twice in the capture stream", now)
         elif poses:
             pose = poses[0]
-            if not sum(map(abs, pose.position)) < _FAR or math.hypot(*pose.attitude) < 0.5:
+            if not sum(map(abs, pose.position)) < FAR or math.hypot(*pose.attitude) < 0.5:
                 self._reject("its body is hidden from the cameras", now)
             elif (stamp := self._clock.local(pose.stamp, now)) is None:
                 self._reject("its poses arrive late or repeat", now)
@@ -129,14 +131,25 @@ class Locator:
 
     def _consider(self, pose: Pose, now: float) -> None:
         gap = now - self.heard
+        # Only time unseen widens the gate, so a body that stays swapped is never adopted.
+        self._unseen, self._sighted = max(self._unseen, now - self._sighted), now
         if self.pose is not None and (not self.movable or gap < _CARRIED):
             allowed = _JUMP + 0.15 * min(gap, 2.0) + 0.1 * self._speed
+            allowed += min(_DRIFT * self._unseen**2, _MOST_DRIFT)
             if math.dist(pose.position, self._expected) > allowed:
                 return self._reject("its pose jumps, as if two bodies swapped", now)
-            if self._captured and frames.angle_between(pose.attitude, self.pose.attitude) > _FLIP:
+            if self._captured and self._flipped(self.pose.attitude, pose.attitude):
                 return self._reject("its attitude flips; make its markers asymmetric", now)
         self.pose, self.heard, self._expected = pose, now, pose.position
+        self._unseen, self._heading_at_pose = 0.0, self._heading
         self._arrivals.append(now)
+
+    def _flipped(self, before: frames.Quaternion, after: frames.Quaternion) -> bool:
+        """A turn is no flip if PX4 made it too. PX4's heading alone may leap, at a reset."""
+        if not frames.angle_between(before, after) > _FLIP:
+            return False
+        turned = frames.yawed(before, self._heading_at_pose - self._heading)
+        return frames.angle_between(turned, after) > _FLIP
 
     def _reject(self, reason: str, now: float) -> None:
         self.rejection, self.rejected = reason, now

@@ -18,6 +18,7 @@ from symform_ros.scenario.model import FormationSpec, Scenario
 
 _REVIEW_PERIOD = 0.1  # s
 _ORDER_PERIOD = 0.2  # s
+_INSISTENCE = 0.09  # s for which a new phase is repeated at every step, in case packets are lost
 _ARMING_TIMEOUT = 6.0  # s; PX4 disarms by itself after 10
 _TAKEOFF_TIMEOUT = 20.0  # s, beyond the climb itself
 _BLOCKED_TIMEOUT = 15.0  # s for which a healthy drone may fail to form
@@ -63,7 +64,7 @@ class Mission:
             self._review(now)
         due = self.order != self._sent or now - self._ordered >= _ORDER_PERIOD - _EARLY
         # On the ground it stays silent: the fleet may be flying for an earlier coordinator.
-        if due and self.order.phase is not Phase.GROUND:
+        if (due or now - self._since < _INSISTENCE) and self.order.phase is not Phase.GROUND:
             self._sent = self.order = replace(self.order, elapsed=round(self._elapsed, 2))
             self._ordered = now
             out.append(self.order)
@@ -102,8 +103,7 @@ class Mission:
         elif verb == "land" and phase not in (Phase.KILL, Phase.DONE):
             self._land(now, "" if self._elapsed else "stopped before the formation began")
         elif verb == "kill":
-            self.order = replace(self.order, failure="the motors were killed")
-            self._enter(Phase.KILL, now, "killing the motors")
+            self._kill(now)
         else:
             return False, f"cannot {verb} in the {phase.value} phase"
         return True, f"{verb} accepted"
@@ -127,6 +127,11 @@ class Mission:
             highest = max(position[2] for position in self.roster.positions)
             self._deadline = now + _LANDING_TIMEOUT + highest / self._vertical_speed
             self._enter(Phase.LANDING, now, f"landing: {failure}" if failure else "landing")
+
+    def _kill(self, now: float) -> None:
+        self.order = replace(self.order, failure="the motors were killed")
+        self._deadline = now + _LANDING_TIMEOUT
+        self._enter(Phase.KILL, now, "killing the motors")
 
     @property
     def _vertical_speed(self) -> float:
@@ -168,7 +173,7 @@ class Mission:
             self.roster.drop(drone, now)
         self._enter(Phase.TAKEOFF if order.phase is Phase.TAKEOFF else Phase.HOLD, now)
         if order.phase is Phase.KILL:
-            self._enter(Phase.KILL, now)
+            self._kill(now)
         elif order.phase not in IN_THE_AIR:
             self._land(now, order.failure)
 
@@ -277,13 +282,15 @@ class Mission:
         for drone in list(roster.members):
             if states[drone] is None and roster.was_flying(drone):
                 roster.drop(drone, now)
-        flying = any(state and state.armed and state.stage is not Stage.GROUND for state in states)
-        unseen = any(states[d] is None and roster.coming_down(d, now) for d in roster.dropped)
-        overdue = self.order.phase is Phase.LANDING and now > self._deadline
-        if overdue or (not flying and not unseen and now - self._since > LEASE):
-            self._enter(
-                Phase.DONE, now, "gave up waiting for the landing" if overdue else "all down"
-            )
+        armed = [drone for drone in range(len(states)) if roster.was_armed(drone)]
+        # A kill stands until it is confirmed. An unheard landing is given the time that it takes.
+        killing = self.order.phase is Phase.KILL
+        waiting = any(killing or states[drone] or roster.airborne(drone, now) for drone in armed)
+        # An operator keeps the kill service for as long as a drone is heard to be armed.
+        overdue = now > self._deadline and not (self._attended and any(states[d] for d in armed))
+        if overdue or (not waiting and now - self._since > LEASE):
+            names = ", ".join(self._scenario.names[drone] for drone in armed)
+            self._enter(Phase.DONE, now, f"not seen to disarm: {names}" if armed else "all down")
 
     def _consensus(self, now: float) -> list[Consensus]:
         if self.plan is None or self.order.phase not in IN_THE_AIR:

@@ -80,7 +80,7 @@ class Pilots:
         if self._scenario.control.consensus == "onboard":
             self.onboard = OnboardAgreement(plan, self._law)
         self.plan, self._values, self._reported = plan, None, -np.inf
-        self.forming = np.zeros(len(self._rows), dtype=bool)
+        self._stop_forming()
 
     def step(self, now: float) -> Array:
         """Return ENU velocity commands (rows, 3)."""
@@ -128,7 +128,8 @@ class Pilots:
         fresh = now - self.tracks.heard <= STALE
         steered = (self._flying | self._descending) & fresh[self._rows]
         if not steered.any() or self._order.phase in (Phase.GROUND, Phase.ARMING):
-            self._anchored = self.forming = np.zeros(len(self._rows), dtype=bool)
+            self._anchored = np.zeros(len(self._rows), dtype=bool)
+            self._stop_forming()
             return np.zeros((len(self._rows), 3))
         traffic, self._near = self._lookout.survey(self._order, now)
         position = traffic.position[self._rows]
@@ -147,11 +148,16 @@ class Pilots:
         command = self._steering.command(wish, traffic, self._near, self.forming, floor)
         return command * np.column_stack([aloft, aloft, steered])
 
+    def _stop_forming(self) -> None:
+        self.forming = np.zeros(len(self._rows), dtype=bool)
+        if self.onboard:
+            self.onboard.withdraw()
+
     def _formation_wish(self, traffic: Traffic, fresh: Array, flying: Array, now: float) -> Array:
         """Apply the law, and decide who is `forming`."""
         plan, order, wish = self.plan, self._order, np.zeros((len(self._rows), 3))
-        self.forming = np.zeros(len(self._rows), dtype=bool)
         if plan is None or not len(self._in_plan) or order.phase is Phase.LANDING:
+            self._stop_forming()
             return wish
         law, room = self._law, self._steering.unjammer.room
         room = room if isinstance(room, float) else room[self._in_plan]
@@ -169,6 +175,7 @@ class Pilots:
                 self._values = law.contribution(own, offsets, room).reshape(-1, SHARED_VALUES)
             able &= current and now - self._order_heard < LEASE
             shared = self._coordinator.shared
+        self.forming = np.zeros(len(self._rows), dtype=bool)
         self.forming[self._in_plan] = able
         wish[self._in_plan] = law.velocity(offsets, shared, room)
         return wish

@@ -8,6 +8,7 @@ from symform_ros.scenario.model import Scenario
 
 _PILOT_WAIT = 10.0  # s for which the fleet waits for a safety pilot to land
 _SILENCE_GRACE = 10.0  # s for which it waits for a drone that it cannot hear
+_LOW = 0.3  # m below which a drone is out of the others' way
 
 
 class Roster:
@@ -50,12 +51,17 @@ class Roster:
         state = self._states[drone]
         return state is not None and state.stage not in (Stage.GROUND, Stage.DOWN)
 
+    def was_armed(self, drone: int) -> bool:
+        """Say whether a drone of this flight had its motors running when last heard."""
+        state = self._states[drone]
+        return state is not None and state.armed and state.stage is not Stage.GROUND
+
     def newest_order(self, now: float) -> Order | None:
         """Return the newest order that a drone in the air remembers."""
         orders = [
             report.last_order
             for drone, state in enumerate(self.states(now))
-            if state and state.armed and state.stage is not Stage.GROUND
+            if state and self.was_armed(drone)
             if (report := self.report(drone, now)) and report.last_order
         ]
         return max(orders, key=lambda order: (order.epoch, order.elapsed), default=None)
@@ -91,11 +97,14 @@ class Roster:
     def coming_down(self, drone: int, now: float) -> bool:
         """Say whether a dropped drone is still worth waiting for."""
         state = self.state(drone, now)
-        low = state and (not state.armed or (state.position and state.position[2] < 0.3))
-        return now < self.dropped[drone] and not low
+        low = state and (not state.armed or (state.position and state.position[2] < _LOW))
+        return now < self.dropped.get(drone, -math.inf) and not low
 
     def airborne(self, drone: int, now: float) -> bool:
         """Say whether a dropped drone is seen in the air, or may still be there."""
-        state = self.state(drone, now)
-        seen = state and state.armed and state.position and state.position[2] >= 0.3
-        return bool(seen) or self.coming_down(drone, now)
+        state, height = self.state(drone, now), self.positions[drone][2]
+        if state is None:
+            aloft = now < self._state_heard[drone] + time_to_come_down(height)
+        else:
+            aloft = state.position is not None and height >= _LOW
+        return (aloft and self.was_armed(drone)) or self.coming_down(drone, now)

@@ -63,9 +63,8 @@ class SimulatorNode(TickedNode):
                 send(message)
         if world.now - self._truth_sent >= FRAME_PERIOD - 1e-3:
             self._truth_sent, bodies = world.now, world.quadcopters
-            attitudes = bodies.attitude[:, [1, 2, 3, 0]].tolist()
             for pose, *parts in zip(
-                self._truth.poses, bodies.position.tolist(), attitudes, strict=True
+                self._truth.poses, bodies.position.tolist(), bodies.attitude.tolist(), strict=True
             ):
                 wire.set_pose(pose, *parts)
             wire.set_stamp(self._truth.header.stamp, world.now)

@@ -13,11 +13,10 @@ from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
-from symform_ros.arrays import Vector
+from symform_ros.arrays import FAR, Vector
 from symform_ros.nodes import wire
 
 _LITTLE_ENDIAN_CDR = b"\0\1\0\0"
-_FAR = 1e5  # no real position or velocity is larger
 
 
 def pack(stamp: float, names: bytes, values: Sequence[float]) -> bytes:
@@ -69,7 +68,7 @@ def subscription(
             stamp, name, (x, y, z) = unpack(data, strings)
         except (struct.error, IndexError):
             return
-        if abs(x) + abs(y) + abs(z) < _FAR:
+        if abs(x) + abs(y) + abs(z) < FAR:
             callback(stamp, name, (x, y, z))
 
     return node.create_subscription(kind, topic, receive, qos, raw=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from symform_ros.arrays import Array, norm
 from symform_ros.control.proximity import separation
-from symform_ros.flight.log import FlightLog
+from symform_ros.flight.log import FlightLog, Frame
 from symform_ros.flight.messages import Phase
 from symform_ros.flight.outcome import Outcome
 
@@ -24,7 +24,7 @@ class Series:
     shape: Array
     inverted: Array
     formed: Array
-    forming: Array  # whether any drone was flying the law
+    forming: Array  # whether the formation phase was on
 
 
 def measure(log: FlightLog) -> Series:
@@ -46,8 +46,15 @@ def measure(log: FlightLog) -> Series:
             edge[part], center[part], shape[part] = errors.edge, errors.center, errors.shape
             inverted[part] = errors.inverted
             formed[part] = errors.formed(formation.edge, log.scenario["formation"]["tolerance"])
-    forming = np.array(["formation" in frame.phases for frame in log.frames], dtype=bool)
+    forming = np.array([_is_forming(log, frame) for frame in log.frames], dtype=bool)
     return Series(log.column("time"), closest, edge, center, shape, inverted, formed, forming)
+
+
+def _is_forming(log: FlightLog, frame: Frame) -> bool:
+    """The phase ends with the first member to land, not with the last to hear the order."""
+    plan = log.plans.get(frame.epoch)
+    members = {frame.phases[drone] for drone in plan.members} if plan else set(frame.phases)
+    return "formation" in members and "landing" not in members
 
 
 def judge(log: FlightLog, series: Series) -> Outcome:

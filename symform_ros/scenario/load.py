@@ -178,7 +178,7 @@ def _fleet_conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
         bodies.add(drone.body or drone.name)
         if start[2] < 0:
             yield f"{key}.start", "below the ground. Here z points up; the paper's points down."
-        if any(np.greater(start, limits.fence_max)) or any(np.less(start, limits.fence_min)[:2]):
+        if limits.fences_out(start):
             yield f"{key}.start", f"{drone.name} starts outside the fence. Give it a start inside."
     first, second, distance = closest_pair(np.array(scenario.starts))
     if distance < limits.min_distance:

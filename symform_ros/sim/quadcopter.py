@@ -63,8 +63,8 @@ class Quadcopters:
 
     @property
     def attitude(self) -> Array:
-        """(n, 4) quaternions (w, x, y, z), from body to world."""
-        return self._attitude.T
+        """(n, 4) quaternions (x, y, z, w), from body to world."""
+        return self._attitude[[1, 2, 3, 0]].T
 
     def step(self, setpoints: Array, falling: Array | None = None) -> None:
         """Fly velocity setpoints (n, 3) for one PERIOD. `falling` drones have no thrust."""

@@ -93,11 +93,7 @@ class World:
         bodies, position = self.quadcopters, self.quadcopters.position
         if noise := self._scenario.sim.pose_noise:
             position = position + self._chance.normal(0, noise, position.shape)
-        return (
-            position.tolist(),
-            bodies.velocity.tolist(),
-            bodies.attitude[:, [1, 2, 3, 0]].tolist(),
-        )
+        return position.tolist(), bodies.velocity.tolist(), bodies.attitude.tolist()
 
     def _apply_faults(self) -> None:
         before, self._active = self._active, self.faults.active(self.now)
