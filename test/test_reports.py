@@ -142,6 +142,12 @@ def test_a_drone_that_hears_the_landing_order_late_does_not_undo_the_formation(l
     assert (late.formed, late.time_to_form) == (True, outcome_of(log).time_to_form)
 
 
+def test_a_pose_missing_from_the_last_frame_does_not_undo_the_formation(log):
+    last, frames = np.flatnonzero(metrics.measure(log).forming)[-1], list(log.frames)
+    frames[last] = replace(frames[last], positions=np.full((4, 3), np.nan))
+    assert outcome_of(replace(log, frames=frames)).formed
+
+
 def test_unknown_positions_are_left_out(log, tmp_path):
     blind = [replace(frame, positions=np.full((4, 3), np.nan)) for frame in log.frames]
     assert write_flight(replace(log, frames=blind), tmp_path) == 1

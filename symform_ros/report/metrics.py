@@ -62,13 +62,12 @@ def judge(log: FlightLog, series: Series) -> Outcome:
     order, seen = log.last_order, np.isfinite(series.separation)
     ended = order is not None and order.phase in (Phase.LANDING, Phase.KILL, Phase.DONE)
     forming = np.flatnonzero(series.forming)
+    measured = forming[np.isfinite(series.edge[forming])]
     formed, time_to_form, edge, center, inverted = False, None, None, None, False
-    if len(forming):
-        first, last = forming[0], forming[-1]
+    if len(measured):
+        first, last = forming[0], measured[-1]
         formed, inverted = bool(series.formed[last]), bool(series.inverted[last])
-        edge, center = (
-            float(v) if np.isfinite(v) else None for v in (series.edge[last], series.center[last])
-        )
+        edge, center = float(series.edge[last]), float(series.center[last])
         if formed:
             misses = np.flatnonzero(
                 ~series.formed[first:last] & np.isfinite(series.edge[first:last])
