@@ -1,0 +1,53 @@
+"""Flights in which each drone hears only its neighbours and beacons, over a lossy network."""
+
+import pytest
+from scattered import ScatteredFlight
+
+from symform_ros.flight.messages import Phase
+
+MODES = ["control.consensus=coordinator", "control.consensus=onboard"]
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_a_partition_heals_and_no_two_drones_fly_different_plans(mode):
+    step = "steps=[{at: 1, shape: octahedron, center: [0, 0, 4]}]"
+    flight = ScatteredFlight("hexagon", mode, step, "sim.duration=14", loss=0.2)
+    flight.fly_until().fly_for(0.9)
+    heals, flown = flight.world.now + 4, set()
+    while flight.mission.order.phase is not Phase.LANDING:
+        flight.cut_off = {0, 1} if flight.world.now < heals else set()
+        flight.step()
+        epochs = {pilot.plan.epoch for pilot in flight.pilots.each if pilot.forming[0]}
+        assert len(epochs) <= 1
+        flown |= epochs
+    assert flown == {1, 2}
+    assert flight.finish().succeeded(0.8)
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_drones_that_stay_cut_off_land_and_the_rest_form(mode):
+    flight = ScatteredFlight("octahedron", mode, "sim.duration=14", loss=0.2).fly_until().fly_for(2)
+    flight.cut_off = {0, 1}
+    outcome = flight.finish()
+    assert outcome.succeeded(0.8)
+    assert not any(flight.armed)
+    assert sorted(flight.log.plans[2].members) == [2, 3, 4, 5]
+
+
+def test_a_drone_that_misses_the_landing_order_does_not_chase_the_others_down():
+    flight = ScatteredFlight("tetrahedron", MODES[1], "sim.duration=8").fly_until().fly_for(7.9)
+    for deaf in (flight.pilots.each[3], flight.bridges[3]):
+        deaf.on_order = lambda *_: None
+    height = flight.world.positions[3, 2]
+    assert flight.fly_for(1.5).world.positions[3, 2] == pytest.approx(height, abs=0.1)
+    assert flight.finish().succeeded(0.8)
+
+
+def test_beacons_warn_in_time_of_drones_that_are_not_neighbours():
+    order = [0, 4, 1, 5, 2, 6, 3, 7]  # along a line, so that all must pass through the others
+    drones = ", ".join(f"{{name: d{n}, start: [{3 * x}, 0, 5]}}" for n, x in enumerate(order))
+    settings = f"drones=[{drones}]", "formation.center=[10,0,5]", "control.assignment=fixed"
+    flight = ScatteredFlight("octagon", *settings, "poses.delay=0.1", "sim.duration=20", loss=0.2)
+    outcome = flight.finish()
+    assert outcome.succeeded(0.8)
+    assert outcome.min_separation < 1.5  # they did have to avoid each other
