@@ -29,7 +29,7 @@ class ScatteredFlight(Flight):
         return sender == receiver or (same_side and self._dice.random() >= self._loss)
 
     def _uplink(self, take):
-        return lambda drone, sent, now: sent and self.arrives(drone, GROUND) and take(drone, sent, now)
+        return lambda n, sent, now: sent and self.arrives(n, GROUND) and take(n, sent, now)
 
     def _downlink(self, drone, take):
         return lambda *message: self.arrives(GROUND, drone) and take(*message)
