@@ -13,11 +13,15 @@ DISCOVERY = 0.3  # s from wanting a drone's poses to getting them
 
 
 class ScatteredFlight(Flight):
-    """Each drone has a pilot of its own. Between hosts `loss` applies, and `cut_off` partitions."""
+    """Each drone has a pilot of its own. Between hosts `loss` applies.
+
+    The drones in `cut_off` hear only each other. In a `blackout` no host hears another.
+    """
 
     def __init__(self, shape, *overrides, loss=0.0, seed=0):
         super().__init__(shape, *overrides)
-        self.cut_off, self._loss, self._dice = set(), loss, random.Random(seed)
+        self.cut_off, self.blackout = set(), False
+        self._loss, self._dice = loss, random.Random(seed)
         self.pilots = _Fleet(self._design.scenario, self.arrives)
         roster = self.mission.roster
         roster.on_state, roster.on_report = map(self._uplink, (roster.on_state, roster.on_report))
@@ -25,7 +29,7 @@ class ScatteredFlight(Flight):
             bridge.on_order = self._downlink(drone, bridge.on_order)
 
     def arrives(self, sender, receiver):
-        same_side = (sender in self.cut_off) == (receiver in self.cut_off)
+        same_side = (sender in self.cut_off) == (receiver in self.cut_off) and not self.blackout
         return sender == receiver or (same_side and self._dice.random() >= self._loss)
 
     def _uplink(self, take):

@@ -34,6 +34,23 @@ def test_drones_that_stay_cut_off_land_and_the_rest_form(mode):
     assert sorted(flight.log.plans[2].members) == [2, 3, 4, 5]
 
 
+@pytest.mark.parametrize(
+    ("shape", "mode", "cut_off"), [("cube", MODES[0], {3, 7}), ("prism:3", MODES[1], {0, 4, 5})]
+)
+def test_the_two_sides_of_a_partition_do_not_dodge_into_each_other(shape, mode, cut_off):
+    flight = ScatteredFlight(shape, mode, "sim.duration=14").fly_until().fly_for(7.4)
+    flight.cut_off = cut_off
+    assert flight.finish().min_separation > 0.8
+    assert not any(flight.armed)
+
+
+def test_stacked_drones_land_apart_when_the_whole_network_fails():
+    flight = ScatteredFlight("prism:3", "sim.duration=14").fly_until().fly_for(7)
+    flight.blackout = True
+    assert flight.finish().min_separation > 0.8
+    assert not any(flight.armed)
+
+
 def test_a_drone_that_misses_the_landing_order_does_not_chase_the_others_down():
     flight = ScatteredFlight("tetrahedron", MODES[1], "sim.duration=8").fly_until().fly_for(7.9)
     for deaf in (flight.pilots.each[3], flight.bridges[3]):

@@ -5,7 +5,7 @@ import numpy as np
 from symform_ros.arrays import Array
 
 SMOOTHING = 0.04  # s, the velocity filter's time constant
-_UNSEEN = 1e6  # m: where a drone is kept until its first pose
+UNSEEN = 1e6  # m: where a drone is kept until its first pose
 _RESTART = 2.0  # s without a pose, after which the sender's clock may have begun again
 
 
@@ -17,7 +17,7 @@ class Tracks:
     """
 
     def __init__(self, count: int) -> None:
-        self.position = np.full((count, 3), _UNSEEN)
+        self.position = np.full((count, 3), UNSEEN)
         self.velocity = np.zeros((count, 3))
         self.heard = np.full(count, -np.inf)
         self._stamp = np.full(count, -np.inf)

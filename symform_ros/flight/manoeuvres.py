@@ -15,7 +15,14 @@ def go_to(target: Array, stop: Array) -> Array:
     return clip_norm(_RETURN_GAIN * (target - stop), _SPEED)
 
 
-def descend(position: Array, others: Array, spacing: float, center: Vector) -> Array:
+def outward(position: Array, center: Vector | None) -> Array:
+    """Return level unit vectors (..., 2) that point away from the formation's centre."""
+    flat = position[..., :2] - (center or (0.0, 0.0))[:2] + (1e-3, 0)
+    unit: Array = flat / np.maximum(norm(flat), 1e-6)[..., None]
+    return unit
+
+
+def descend(position: Array, others: Array, spacing: Array | float, center: Vector | None) -> Array:
     """Return velocities (r, 3) that land drones `spacing` from their (r, K, 3) nearest.
 
     Drones whose footprints overlap slide apart. The upper one also drifts outward, so that it
@@ -27,10 +34,9 @@ def descend(position: Array, others: Array, spacing: float, center: Vector) -> A
     distance = np.maximum(norm(flat), 1e-6)
     overlap = np.maximum(spacing - distance, 0)
     in_the_way = (overlap > 0.15) & (away[..., 2] > 0)
-    outward = position[:, :2] - center[:2] + (1e-3, 0)
-    outward *= (in_the_way.any(axis=1) / np.maximum(norm(outward), 1e-6))[:, None]
+    out = outward(position, center) * in_the_way.any(axis=1, keepdims=True)
     apart = clip_norm((flat * (overlap / distance)[..., None]).sum(axis=1), _SPEED)
-    apart += outward * np.maximum(_OUTWARD_SPEED - dot(apart, outward), 0)[:, None]
+    apart += out * np.maximum(_OUTWARD_SPEED - dot(apart, out), 0)[:, None]
     headroom = np.where(in_the_way, away[..., 2] - spacing, np.inf).min(axis=1)
     sink = np.clip(0.5 * position[:, 2], _TOUCHDOWN_SPEED, _SPEED)
     return np.column_stack([apart, -np.clip(headroom, -_OUTWARD_SPEED, sink)])

@@ -36,7 +36,8 @@ class Pilots:
         self._scenario, self._rows = scenario, np.array(rows)
         self._vehicle, count = VEHICLES[scenario.vehicle], len(scenario.drones)
         self.tracks = Tracks(count)
-        self._lookout = Lookout(self.tracks, self._rows)
+        self._landing_gap = scenario.avoidance.min_distance + MARGIN + 0.2
+        self._lookout = Lookout(self.tracks, self._rows, self._landing_gap)
         self._steering = Steering(scenario.limits, self._vehicle, self._rows, count)
         self._heights = takeoff_heights(scenario)[rows]
         self._order = Order(Phase.GROUND, scenario.formation)
@@ -131,7 +132,7 @@ class Pilots:
             self._anchored = np.zeros(len(self._rows), dtype=bool)
             self._stop_forming()
             return np.zeros((len(self._rows), 3))
-        traffic, self._near = self._lookout.survey(self._order, now)
+        traffic, self._near = self._lookout.survey(self._order, self._order_heard, now)
         position = traffic.position[self._rows]
         aloft = steered & (position[:, 2] > _CLEAR_OF_GROUND)
         # A plan may turn bias rejection off, but only for the law: holding still needs it.
@@ -188,8 +189,7 @@ class Pilots:
             self._anchor[:, 2] = self._heights
         wish = go_to(self._anchor, stop)
         if self._descending.any():
-            spacing = self._scenario.avoidance.min_distance + MARGIN + 0.2
-            center = self._order.spec.center or (0.0, 0.0, 0.0)
-            down = descend(position, traffic.position[self._near], spacing, center)
+            gap = self._landing_gap + (0 if traffic.berth is None else traffic.berth[self._near])
+            down = descend(position, traffic.position[self._near], gap, self._order.spec.center)
             wish = np.where(self._descending[:, None], down, wish)
         return wish
