@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 import pytest
-from helpers import design_of
+from helpers import ROOT, design_of
 
 from symform_ros.report import paper
 from symform_ros.sim.trials import run_trials
@@ -112,6 +112,31 @@ def test_check_warns_of_downwash(symform, rpy, warned):
 def test_check_looks_at_every_step(symform):
     status, out, _ = symform("check", "show", "--set", "steps.1.edge=0.7")
     assert (status, "prism:3, 6 drones: DO NOT FLY" in out) == (1, True)
+    assert [line[:7] for line in out.splitlines() if "DO NOT FLY" in line] == ["Step 2,", "DO NOT "]
+
+
+def test_the_verdict_names_lost_drones_and_steps_not_flown(symform, tmp_path):
+    (tmp_path / "a.yaml").write_text(
+        "formation: {shape: square}\n"
+        "steps: [{at: 0.5, edge: 2.2}, {at: 2, shape: tetrahedron}]\n"
+        "sim:\n  duration: 10\n  faults:\n"
+        "  - {at: 1, kind: low_battery, drone: px4_2}\n"
+        "  - {at: 50, kind: stuck, drone: px4_1}\n"
+    )
+    status, out, error = symform("sim", "a.yaml", "--out", "x")
+    assert (status, out.startswith("Lost: px4_2. Steps not flown: 2. Formed in")) == (0, True)
+    assert "Warning: the fault at 50 s may never strike" in error
+    (run,) = json.loads((tmp_path / "x/summary.json").read_text())["runs"]
+    assert (run["lost"], run["steps_not_flown"]) == (["px4_2"], [2])
+    assert "Only `fly` records" in symform("report", "x")[2]
+
+
+def test_the_version_is_the_packages(symform, capsys):
+    with pytest.raises(SystemExit):
+        symform("--version")
+    version = capsys.readouterr().out.split()[1]
+    assert f"<version>{version}</version>" in (ROOT / "package.xml").read_text()
+    assert f'version="{version}"' in (ROOT / "setup.py").read_text()
 
 
 def test_shapes_for_seven(symform):

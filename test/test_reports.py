@@ -61,7 +61,9 @@ def test_a_recording_gives_back_the_flight(log, tmp_path):
     again = read_log(tmp_path / "flight.mcap")
     assert (again.scenario, again.plans) == (log.scenario, log.plans)
     assert (again.column("positions") == log.column("positions")).all()
-    assert vars(outcome_of(again)) == pytest.approx(vars(outcome_of(log)))
+    read, flown = outcome_of(again), outcome_of(log)
+    assert read.time_to_form == pytest.approx(flown.time_to_form)
+    assert vars(read) | {"time_to_form": 0} == vars(flown) | {"time_to_form": 0}
 
 
 def test_an_independent_reader_decodes_it(log, tmp_path):

@@ -44,6 +44,14 @@ def test_files_as_people_save_them(tmp_path, data):
     ("old", "new", "said"),
     [
         ("edge: 2.0", "egde: 2.0", ":3: formation.egde: unknown key. Did you mean edge?"),
+        ("control:", "edge: 3\ncontrol:", ":5: edge: unknown key. Did you mean formation.edge?"),
+        ("control:", "steps: 4\ncontrol:", ":5: steps: expected a list such as [{at: ...}]"),
+        ("triangle", "a.stl", "A mesh must be an .off or .obj file"),
+        (
+            "control:",
+            "avoidance: {fence_max: [5, 5, 1.2]}\ncontrol:",
+            ":5: avoidance.fence_max: safety.takeoff_height (1.5 m) must lie between",
+        ),
         ("2.0", "-2", ":3: formation.edge: expected a number from 0.05 to 100, found '-2'"),
         ("2.0", "wide", ":3: formation.edge: expected a number"),
         ("2.0", "[2]", ":3: formation.edge: expected a number from 0.05 to 100, found a list"),
@@ -85,7 +93,7 @@ def test_files_as_people_save_them(tmp_path, data):
         ("0.1", "&a [*a]", "*a is not defined"),
         ("0.1", "\x07", ":6: a control character"),
     ],
-    ids=range(29),
+    ids=range(33),
 )
 def test_mistakes_get_the_line_the_cause_and_the_remedy(symform, tmp_path, old, new, said):
     (tmp_path / "lab.yaml").write_text(CLEAN.replace(old, new), encoding="utf-8")

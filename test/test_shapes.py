@@ -113,6 +113,7 @@ def test_repeated_vertices_are_merged(tmp_path):
     assert len(find_shape(str(path)).points) == 8
 
 
+SPIRE = [(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0), (0.5, 0.5, 1.5)]
 BOW_TIE = [(0, 0, 0), (1, 0, 0), (0.5, 0.866, 0), (-1, 0, 0), (-0.5, 0, 0.866)]
 
 
@@ -123,6 +124,10 @@ BOW_TIE = [(0, 0, 0), (1, 0, 0), (0.5, 0.866, 0), (-1, 0, 0), (-0.5, 0, 0.866)]
             obj_text(CUBE.points, [*CUBE.faces[:2], CUBE.faces[2][:3], *CUBE.faces[3:]]),
             ":17: face 3 is not a regular",
         ),
+        (
+            obj_text(SPIRE, [(0, 1, 2, 3), (0, 1, 4), (1, 2, 4), (2, 3, 4), (3, 0, 4)]),
+            "face 2 is not a regular polygon: its sides run from 1 to 1.66.",
+        ),
         (obj_text(BOW_TIE, [(0, 1, 2), (0, 3, 4)]), "face 2 has no chain of shared edges"),
         (obj_text(BOW_TIE, [(0, 1, 2)]), "vertex 4 is in no face"),
         (obj_text(BOW_TIE, [(0, 1, 9)]), "face 1 needs three or more"),
@@ -132,7 +137,7 @@ BOW_TIE = [(0, 0, 0), (1, 0, 0), (0.5, 0.866, 0), (-1, 0, 0), (-0.5, 0, 0.866)]
         ("", "no faces"),
         ("#" * 2_000_000, "larger than"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_bad_meshes_are_refused_with_the_place(tmp_path, text, said):
     (path := tmp_path / "bad.obj").write_text(text)

@@ -34,14 +34,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Print the analysis of the first formation and of each step. Return 1 if any must not fly."""
-    planned = designs(load_scenario(options.scenario, options.set))
+    scenario = load_scenario(options.scenario, options.set)
     first, *steps = reviews = [
-        review(d, options.disturbance, options.internal_bound) for d in planned
+        review(d, options.disturbance, options.internal_bound) for d in designs(scenario)
     ]
     if options.json:
         print(json.dumps(first | {"steps": steps}, indent=1))
     else:
-        print("\n\n".join("\n".join(_lines(result)) for result in reviews))
+        print(*_lines(first), sep="\n")
+        for number, (step, result) in enumerate(zip(scenario.steps, steps, strict=True), 1):
+            print(f"\nStep {number}, at {step.at:g} s: ", end="")
+            print(*_lines(result), sep="\n")
+        if steps and any(result["objections"] for result in reviews):
+            print("\nDO NOT FLY: see the lines marked ! above.")
     return int(any(result["objections"] for result in reviews))
 
 
@@ -91,6 +96,8 @@ def _rows(r: dict[str, Any]) -> Iterator[tuple[str, str]]:
         (
             f"{r['lag_bound']:.3g} s by the theorem, {r['lag_bound_relaxed']:.3g} s relaxed; "
             f"the lag is {r['lag']:g} s"
+            + " (the bounds are cautious: the margins decide)"
+            * (r["lag"] > r["lag_bound"])
         ),
     )
     if r["robustness_bound"] is not None:

@@ -22,6 +22,7 @@ from symform_ros.scenario.load import config_folder, load_scenario
 from symform_ros.scenario.model import Scenario
 from symform_ros.scenario.processes import for_backend, list_processes
 from symform_ros.scenario.setup import BACKENDS, Setup
+from symform_ros.sim.faults import late_faults
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -59,10 +60,13 @@ def run(options: argparse.Namespace) -> int:
         raise InputError("--drone and --onboard are for --backend hardware.")
     if options.rviz and not shutil.which("rviz2"):
         raise InputError("--rviz: rviz2 is not installed. Install ros-$ROS_DISTRO-rviz2.")
-    if not options.force and (reasons := objections(designs(scenario))):
+    planned = designs(scenario)
+    if not options.force and (reasons := objections(planned)):
         advice = "Add --force (force:=true) to fly anyway."
         print(f"{scenario.path}: not flown.", *reasons, advice, sep="\n", file=sys.stderr)
         return 1
+    for warning in late_faults(scenario, planned[0].duration):
+        print(f"Warning: {warning}", file=sys.stderr)
     isolation.require_ros()
     if not simulated:
         isolation.require_real_installation()
@@ -115,4 +119,6 @@ def _fly(scenario: Scenario, setup: Setup, env: dict[str, str]) -> int:
         return int(not json.loads(summary.read_text())["runs"][0]["succeeded"])
     if recording.exists() and recording.stat().st_size:  # the recorder died: save what it left
         write_flight(read_log(recording), setup.folder)
+    else:
+        print(f"Nothing was recorded. The logs are in {setup.folder / 'logs'}.", file=sys.stderr)
     return 1

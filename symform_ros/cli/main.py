@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Sequence
 
+from symform_ros import __version__
 from symform_ros.errors import InputError
 
 _VERBS = ("fly", "sim", "check", "shapes", "reproduce", "preflight", "report")
@@ -19,6 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         prog="symform", description="Fly PX4 quadcopters into symmetric formations."
     )
+    parser.add_argument("--version", action="version", version=f"symform {__version__}")
     verbs = parser.add_subparsers(required=True, metavar="COMMAND")
     for name in _VERBS:
         module = importlib.import_module(f"symform_ros.cli.{name}")

@@ -18,6 +18,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     """Write the outputs, and return the flight's verdict."""
     path = options.log / "flight.mcap" if options.log.is_dir() else options.log
+    if options.log.is_dir() and not path.exists():
+        raise InputError(f"{options.log}: holds no flight.mcap. Only `fly` records one.")
     log = read_log(path)
     if options.out and options.out.resolve() == path.resolve().parent:
         # In the recording's own folder, nothing is cleared away first.

@@ -11,6 +11,7 @@ from symform_ros.report.outputs import new_folder, write_flight, write_trials
 from symform_ros.scenario.design import Design, designs, objections
 from symform_ros.scenario.load import load_scenario
 from symform_ros.sim import trials
+from symform_ros.sim.faults import late_faults
 from symform_ros.sim.rehearsal import Rehearsal, check_loggable
 
 
@@ -48,7 +49,7 @@ def run(options: argparse.Namespace) -> int:
         trials.check_trials(planned[0], options.trials)
     else:
         check_loggable(planned[0])
-    for reason in objections(planned):
+    for reason in objections(planned) + late_faults(scenario, planned[0].duration):
         print(f"Warning: {reason}", file=sys.stderr)
     folder = new_folder(options.out, scenario.path.stem, options.overwrite)
     if not options.trials:

@@ -57,6 +57,7 @@ class Order:
     avoid: tuple[int, ...] = ()  # drones in the air that cannot be trusted to give way
     paused: bool = False  # until the operator resumes
     failure: str = ""  # why the mission was cut short
+    skipped: tuple[int, ...] = ()  # steps, counted from 1, that failed the checks
 
 
 @dataclass(frozen=True)

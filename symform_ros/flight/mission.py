@@ -271,11 +271,13 @@ class Mission:
         elif self._elapsed >= self._duration - _EARLY:
             self._land(now)
         elif steps and self._elapsed >= steps[0].at - _EARLY:
-            self.order = replace(self.order, steps_done=self.order.steps_done + 1)
+            number = self.order.steps_done + 1
+            self.order = replace(self.order, steps_done=number)
             try:
                 self.change(steps[0].applied_to(self.order.spec), now)
             except InputError as error:
-                self._events.append(f"skipped step {self.order.steps_done}: {error}")
+                self.order = replace(self.order, skipped=(*self.order.skipped, number))
+                self._events.append(f"skipped step {number}: {error}")
 
     def _finish(self, now: float) -> None:
         roster, states = self.roster, self.roster.states(now)

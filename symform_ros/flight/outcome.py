@@ -17,6 +17,8 @@ class Outcome:
     landed: bool | None = None  # all on the ground and disarmed; None for a trial
     failure: str = ""  # why the mission was cut short
     seed: int | None = None
+    lost: tuple[str, ...] = ()  # the drones that left the fleet
+    steps_not_flown: tuple[int, ...] = ()  # counted from 1: refused, or never reached
 
     def with_seed(self, seed: int) -> "Outcome":
         """Return the outcome, marked with the seed that replays it."""

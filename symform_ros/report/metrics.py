@@ -74,6 +74,8 @@ def judge(log: FlightLog, series: Series) -> Outcome:
             )
             since = first + (misses[-1] + 1 if len(misses) else 0)
             time_to_form = float(series.time[since] - series.time[first])
+    flown = set(range(1, order.steps_done + 1)) - set(order.skipped) if order else set()
+    steps = range(1, len(log.scenario["steps"]) + 1)
     return Outcome(
         formed=formed,
         time_to_form=time_to_form,
@@ -87,4 +89,6 @@ def judge(log: FlightLog, series: Series) -> Outcome:
             for frame in log.frames[-1:]
         ),
         failure=order.failure if order and ended else "the coordinator did not finish the mission",
+        lost=tuple(name for n, name in enumerate(log.names) if order and n in order.dropped),
+        steps_not_flown=tuple(step for step in steps if step not in flown),
     )

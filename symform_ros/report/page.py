@@ -10,7 +10,7 @@ import numpy as np
 from symform_ros.flight.log import FlightLog
 from symform_ros.flight.outcome import Outcome
 from symform_ros.report.metrics import Series
-from symform_ros.report.plots import SHADES, Gallery, flight_plots
+from symform_ros.report.plots import SHADES, Gallery, drone_colors, flight_plots
 from symform_ros.report.verdict import flight_verdict, trials_verdict, worst
 
 _REPLAY_POINTS = 120_000  # drone-frames
@@ -86,8 +86,10 @@ def trials_page(
         [o.min_separation or 0 for o in outcomes],
         min_distance,
     )
-    gallery.histogram("Final edge error", "%", [100 * (o.edge_error or 0) for o in outcomes])
-    gallery.histogram("Final centre error", "m", [o.center_error or 0 for o in outcomes])
+    edges = [100 * (o.edge_error or 0) for o in outcomes]
+    centers = [o.center_error or 0 for o in outcomes]
+    gallery.histogram("Final edge error", "%", edges, least_span=2.5)
+    gallery.histogram("Final centre error", "m", centers, least_span=0.05)
     body = [
         grid(gallery.figures),
         "<h2>The worst trial</h2>",
@@ -108,6 +110,7 @@ def _replay_data(log: FlightLog, series: Series) -> dict[str, object]:
     centimetres = np.round(100 * np.array([frame.positions for frame in frames]))
     return {
         "names": log.names,
+        "colors": drone_colors(len(log.names)),
         "time": [round(frame.time, 2) for frame in frames],
         "phase": [frame.phase for frame in frames],
         "epoch": [frame.epoch for frame in frames],

@@ -1,5 +1,6 @@
 """Plots as inline SVG."""
 
+import colorsys
 import io
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -15,12 +16,20 @@ from symform_ros.shapes.shape import edge_lengths
 
 SHADES = {"takeoff": "#dbeafe", "formation": "#dcfce7", "hold": "#fef3c7", "landing": "#ede9fe"}
 _POINTS, _LINES = 500, 30  # the most that a plot draws
+_INK = "#334155"  # for lines that are no one drone's
 _LIMIT = {"color": "#b91c1c", "linestyle": "--", "linewidth": 1.0}
 _STYLE = {
     "svg.fonttype": "none", "font.size": 9, "axes.spines.top": False, "axes.spines.right": False,
     "axes.titlesize": 10, "axes.titlelocation": "left", "lines.linewidth": 1.2,
     "legend.frameon": False, "axes.xmargin": 0,
 }  # fmt: skip
+
+
+def drone_colors(count: int) -> list[str]:
+    """Return each drone's colour, the same in every plot and in the replay."""
+    hues = (0.556 + 0.382 * np.arange(count)) % 1  # golden-angle steps keep any few distinct
+    shades = (colorsys.hls_to_rgb(hue, 0.52, 0.7) for hue in hues)
+    return ["#" + bytes(round(255 * part) for part in shade).hex() for shade in shades]
 
 
 class Gallery:
@@ -50,6 +59,7 @@ class Gallery:
     def paths(self, title: str, positions: Array, edges: Array, ending: Array) -> None:
         """Draw paths (time, n, 3), and the edges between the `ending` positions."""
         with self.axes(title, "x, m", "y, m", solid=True) as axes:
+            axes.set_prop_cycle(color=drone_colors(_LINES))
             for path in thinned(positions).transpose(1, 2, 0)[:_LINES]:
                 axes.plot(*path, linewidth=0.7, alpha=0.7)
             gap = np.full((len(edges), 1, 3), np.nan)
@@ -60,11 +70,18 @@ class Gallery:
             axes.locator_params(nbins=4)
 
     def histogram(
-        self, title: str, unit: str, values: Sequence[float], limit: float | None = None
+        self,
+        title: str,
+        unit: str,
+        values: Sequence[float],
+        limit: float | None = None,
+        least_span: float | None = None,
     ) -> None:
-        """Draw a distribution over trials."""
+        """Draw a distribution over trials. With `least_span`, from zero to at least that."""
+        rounded = np.round(values, 6)
+        span = least_span and (0, rounded.max(initial=least_span))
         with self.axes(title, unit, "trials") as axes:
-            axes.hist(np.round(values, 6), bins=25, color="#2563eb")
+            axes.hist(rounded, bins=25, range=span, color="#2563eb")
             axes.margins(x=0.03)
             if limit is not None:
                 axes.axvline(limit, **_LIMIT)
@@ -81,18 +98,20 @@ def flight_plots(log: FlightLog, series: Series) -> list[str]:
     if not np.isfinite(series.separation).any():
         return []
     positions, spans = log.column("positions"), _phase_spans(log)
+    colors, fleet = drone_colors(len(log.names)), range(len(log.names))
 
     def over_time(
-        title: str, unit: str, values: Array, limit: float | None = None, labels: Sequence[str] = ()
+        title: str, unit: str, values: Array, limit: float | None = None, drones: range = range(0)
     ) -> None:
         with gallery.axes(title, "s", unit) as axes:
+            axes.set_prop_cycle(color=[colors[drone] for drone in drones] or [_INK])
             for phase, start, end in spans:
                 axes.axvspan(start, end, color=SHADES[phase], linewidth=0, zorder=0)
             lines = axes.plot(time, values.reshape(len(time), -1)[:, :_LINES])
             if limit is not None:
                 axes.axhline(limit, **_LIMIT)
-            if 0 < len(labels) <= 8:
-                axes.legend(lines, labels, fontsize=7, ncol=2)
+            if 0 < len(drones) <= 8:
+                axes.legend(lines, [log.names[drone] for drone in drones], fontsize=7, ncol=2)
             axes.set_ylim(bottom=0)
 
     few = thinned(positions)
@@ -118,15 +137,16 @@ def flight_plots(log: FlightLog, series: Series) -> list[str]:
         over_time("Centre error", "m", thinned(series.center))
         over_time("Edge lengths", "m", edge_lengths(few, edges[:_LINES]), plan.edge)
     over_time(
-        f"Distances from {log.names[0]}", "m", norm(few[:, 1:] - few[:, :1]), labels=log.names[1:]
+        f"Distances from {log.names[0]}", "m", norm(few[:, 1:] - few[:, :1]), drones=fleet[1:]
     )
     over_time(
         "Commanded speeds",
         "m/s",
         norm(thinned(log.column("commands"))),
         log.scenario["control"]["max_speed"],
+        fleet,
     )
-    over_time("Heights", "m", few[..., 2], labels=log.names)
+    over_time("Heights", "m", few[..., 2], drones=fleet)
     return gallery.figures
 
 

@@ -50,14 +50,13 @@
   function draw() {
     const frame = Number(slider.value);
     const points = flight.cm[frame];
-    const color = (drone, alpha) => `hsla(${(drone * 137.5 + 200) % 360}, 85%, 65%, ${alpha})`;
     canvas.width = canvas.clientWidth * devicePixelRatio;
     canvas.height = canvas.clientHeight * devicePixelRatio;
     pen.scale(devicePixelRatio, devicePixelRatio);
     pen.font = "12px system-ui, sans-serif";
     drawGround();
     const recent = flight.cm.slice(Math.max(0, frame - TRAIL), frame + 1);
-    points.forEach((_, drone) => stroke(recent.map((row) => row[drone]), color(drone, 0.5), 1.2));
+    points.forEach((_, drone) => stroke(recent.map((row) => row[drone]), `${flight.colors[drone]}a0`, 1.2));
     if (flight.phase[frame] === "formation") {
       for (const [a, b] of flight.edges[flight.epoch[frame]] ?? []) {
         stroke([points[a], points[b]], "#e2e8f0", 1.5);
@@ -68,8 +67,9 @@
       const [x, y, depth] = project(point);
       pen.beginPath();
       pen.arc(x, y, (points.length > 60 ? 3 : 6) / depth, 0, 2 * Math.PI);
-      pen.fillStyle = color(drone, 1);
+      pen.fillStyle = flight.colors[drone];
       pen.fill();
+      pen.fillStyle = "#cbd5e1";
       if (points.length <= 12) pen.fillText(flight.names[drone], x + 10, y - 6);
     });
     label.textContent = `${flight.time[frame].toFixed(1)} s, ${flight.phase[frame]}`;

@@ -9,6 +9,10 @@ from symform_ros.flight.outcome import Outcome
 def flight_verdict(outcome: Outcome, min_distance: float) -> str:
     """Say whether one flight formed, how well, and how close the drones came."""
     parts = [f"Cut short: {outcome.failure.rstrip('.')}."] if outcome.failure else []
+    if outcome.lost:
+        parts.append(f"Lost: {', '.join(outcome.lost)}.")
+    if outcome.steps_not_flown:
+        parts.append(f"Steps not flown: {', '.join(map(str, outcome.steps_not_flown))}.")
     if outcome.formed:
         parts.append(f"Formed in {outcome.time_to_form:.1f} s.")
     else:

@@ -107,6 +107,9 @@ class Items:
             return None
         count = f"{self.fewest} to " * (self.fewest < self.most) + str(self.most)
         if not isinstance(node.value, list):
+            if isinstance(self.item, Section):
+                first = next(iter(self.item.fields()))
+                raise _expected(node, path, f"a list such as [{{{first}: ...}}]")
             raise _expected(node, path, "auto or " * self.auto + f"a list of {count} in [ ]")
         if not self.fewest <= (found := len(node.value)) <= self.most:
             hint = _COMMA_HINT * (isinstance(self.item, Number) and found > self.most)
@@ -136,15 +139,22 @@ class Section:
         prefix = f"{path}." if path else ""
         for name, child in given.items():
             if name not in keys:
-                hint = did_you_mean(name, keys) or f" The keys here are {', '.join(keys)}."
-                hint = _COMMA_HINT if name.isdecimal() else hint
-                raise _refuse(child, prefix + name[:60], f"unknown key.{hint}")
+                raise _refuse(child, prefix + name[:60], f"unknown key.{self._hint(name)}")
         values = {}
         for name, field in keys.items():
             child = given.get(name, Node(None, node.where))
             if child.value is not None or field.default is MISSING:
                 values[name] = field.metadata["kind"].read(child, prefix + name)
         return self.model(**values)
+
+    def _hint(self, unknown: str) -> str:
+        keys = self.fields()
+        if unknown.isdecimal():
+            return _COMMA_HINT
+        for name, field in keys.items():
+            if isinstance(kind := field.metadata["kind"], Section) and unknown in kind.fields():
+                return f" Did you mean {name}.{unknown}?"
+        return did_you_mean(unknown, keys) or f" The keys here are {', '.join(keys)}."
 
     def schema(self) -> Schema:
         properties = {}

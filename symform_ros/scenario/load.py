@@ -17,7 +17,7 @@ from symform_ros.errors import InputError, did_you_mean
 from symform_ros.scenario import document
 from symform_ros.scenario.geometry import KeyProblem, build_formation
 from symform_ros.scenario.kinds import Schema, Section
-from symform_ros.scenario.model import FORMAT_VERSION, Drone, Scenario
+from symform_ros.scenario.model import FORMAT_VERSION, Drone, Safety, Scenario
 from symform_ros.shapes.mesh import is_mesh_path
 from symform_ros.shapes.shape import regular_ring
 from symform_ros.textfile import read_text
@@ -150,8 +150,15 @@ def _conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
         yield "avoidance.reach", "must be more than min_distance."
     if scenario.poses.source == "gps" and scenario.poses.origin is None:
         yield "poses.source", "gps needs poses.origin: [latitude, longitude]."
-    if not limits.fence_min[2] < scenario.safety.takeoff_height < limits.fence_max[2]:
-        yield "safety.takeoff_height", "must lie between the fence's floor and its ceiling."
+    floor, ceiling = limits.fence_min[2], limits.fence_max[2]
+    height = scenario.safety.takeoff_height
+    if not floor < height < ceiling:
+        wall = "avoidance.fence_min" if height <= floor else "avoidance.fence_max"
+        yield (
+            wall if height == Safety.takeoff_height else "safety.takeoff_height",
+            f"safety.takeoff_height ({height:g} m) must lie between the fence's floor "
+            f"({floor:g} m) and its ceiling ({ceiling:g} m).",
+        )
     for index, fault in enumerate(scenario.sim.faults):
         if fault.kind != "coordinator_loss" and fault.drone not in scenario.names:
             yield f"sim.faults.{index}.drone", f"name one of {', '.join(scenario.names[:8])}."

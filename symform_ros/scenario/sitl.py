@@ -62,8 +62,8 @@ def _px4_folder(setup: Setup) -> Path:
     folder = Path(setup.px4_dir or os.environ.get("PX4_DIR") or "~/PX4-Autopilot").expanduser()
     if not (folder / _BUILD / "bin/px4").is_file():
         raise InputError(
-            f"no PX4 build in {folder}: run `make px4_sitl` there, or name its folder with px4_dir "
-            "(https://docs.px4.io/main/en/dev_setup/building_px4)."
+            f"no PX4 build in {folder}: run `make px4_sitl` there, or name its folder with "
+            "--px4-dir or px4_dir:= (https://docs.px4.io/main/en/dev_setup/building_px4)."
         )
     return folder.resolve()
 

@@ -88,6 +88,8 @@ def _named(name: str) -> Shape:
         if family == "polygon":
             return make_shape(name, regular_ring(count), [range(count)])
         return _prism(name, count, twisted=family == "antiprism")
+    if re.search(r"\.[a-z]\w+$", name):
+        raise InputError(f"there is no shape {name!r}. A mesh must be an .off or .obj file.")
     hint = did_you_mean(name, [*_solids(), *_ALIASES, "dome", "polygon:N", "prism:N"])
     raise InputError(f"there is no shape {name!r}.{hint} `symform shapes` lists them all.")
 

@@ -103,20 +103,26 @@ def _build(name: str, listed: list[list[float]], numbered: list[tuple[int, Face]
     points = np.array(list(distinct))
     faces = [tuple(merged[corner] for corner in face) for _, face in numbered]
     edge = float(np.median(edge_lengths(points, edges_of(faces))))
-    for index, face in enumerate(faces):
-        corners = points[list(face)]
-        if not np.abs(_nearest_regular(corners, edge) - corners).max() < _TOLERANCE * edge:
-            raise refuse(
-                index,
-                f"is not a regular polygon with the mesh's edge of {edge:.4g}. "
-                "Make all faces regular, and export without triangulating.",
-            )
+    if wrong := [i for i, face in enumerate(faces) if not _is_regular(points[list(face)], edge)]:
+        # Misshapen faces skew the mesh's edge, so one that is only of another size comes last.
+        lengths = {i: edge_lengths(points, edges_of([faces[i]])) for i in wrong}
+        index = min(wrong, key=lambda i: _is_regular(points[list(faces[i])], lengths[i].mean()))
+        raise refuse(
+            index,
+            f"is not a regular polygon: its sides run from {lengths[index].min():.3g} to "
+            f"{lengths[index].max():.3g}. Make every face flat and regular, with the same edge, "
+            "and export without triangulating.",
+        )
     if (loose := _first_loose_face(faces)) is not None:
         raise refuse(loose, "has no chain of shared edges to face 1, so the shape is not fixed.")
     if unused := set(range(len(points))).difference(*faces):
         raise _LineError(1, f"vertex {merged.index(min(unused)) + 1} is in no face. Remove it.")
     faces = list({frozenset(face): face for face in faces}.values())
     return make_shape(name, _polish(points, faces, edge), faces)
+
+
+def _is_regular(corners: Array, edge: float) -> bool:
+    return bool(np.abs(_nearest_regular(corners, edge) - corners).max() < _TOLERANCE * edge)
 
 
 def _nearest_regular(corners: Array, edge: float) -> Array:

@@ -7,6 +7,15 @@ from symform_ros.scenario.model import Scenario
 _PILOT_HOVER = 5.0  # s before a safety pilot lands, unless the fault gives a duration
 
 
+def late_faults(scenario: Scenario, duration: float) -> list[str]:
+    """Return a warning for each fault that is due after `duration` s of formation flight."""
+    return [
+        f"the fault at {fault.at:g} s may never strike: sim.duration is {duration:g} s."
+        for fault in scenario.sim.faults
+        if fault.at >= duration
+    ]
+
+
 class Faults:
     """The schedule. Its clock starts with the formation phase."""
 
