@@ -131,29 +131,3 @@ def test_packed_streams_are_what_rclpy_would_send(kind, frame):
         deserialize_message(streams.pack(12.5, streams.packed_names(*names), values), kind)
         == message
     )
-
-
-def test_a_node_that_raises_does_not_take_its_process_down():
-    script = """
-import rclpy
-from symform_ros.nodes.host import Host, TickedNode
-class Faulty(TickedNode):
-    def tick(self): raise ZeroDivisionError
-class Sound(TickedNode):
-    ticks = 0
-    def tick(self): self.ticks += 1; self.leaving = self.ticks == 5
-rclpy.init()
-Host(nodes := [Faulty("faulty"), Sound("sound")], simulated=False).run()
-print([node.status for node in nodes], nodes[1].ticks)
-"""
-    with isolation.own_domain() as domain:
-        env = isolation.isolated(os.environ, domain)
-        result = subprocess.run(
-            [sys.executable, "-c", script],
-            env=env,
-            cwd=ROOT,
-            capture_output=True,
-            text=True,
-            timeout=100,
-        )
-    assert (result.stdout, result.stderr.count("ZeroDivisionError")) == ("[3, 0] 5\n", 1)

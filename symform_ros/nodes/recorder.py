@@ -32,6 +32,7 @@ from symform_ros.scenario.load import dump_scenario
 from symform_ros.scenario.model import Scenario
 
 _ABANDONED = 3.0  # s without an order, after which a fleet on the ground has finished
+_LINGER = 0.4  # s after the last order, for the events that travel beside it
 
 
 class RecorderNode(TickedNode):
@@ -47,6 +48,7 @@ class RecorderNode(TickedNode):
         self._seen, self._stages = np.full(count, -np.inf), [Stage.GROUND] * count
         self._order = Order(Phase.GROUND, scenario.formation)
         self._began, self._framed, self._order_heard = math.inf, -math.inf, math.inf
+        self._done_at = math.inf
         for drone, name in enumerate(scenario.names):
             wire.json_subscription(self, f"/{name}/state", State, partial(self._on_state, drone))
             wire.json_subscription(self, f"/{name}/report", Report, partial(self._on_report, drone))
@@ -67,7 +69,7 @@ class RecorderNode(TickedNode):
         down = silent and not any(state and state.armed for state in self._roster.states(self.now))
         return (
             self.leaving
-            or self._order.phase is Phase.DONE
+            or self.now > self._done_at + _LINGER
             or (down and any(self._roster.states(self.now)))
         )
 
@@ -125,6 +127,8 @@ class RecorderNode(TickedNode):
     def _on_order(self, order: Order) -> None:
         self._order = self._log.last_order = order
         self._order_heard = self.now
+        if order.phase is Phase.DONE:
+            self._done_at = min(self._done_at, self.now)
         self._recording.add_order(self.now - self._began, order)
 
     def _on_plan(self, plan: Plan) -> None:
