@@ -38,6 +38,7 @@ def run(options: argparse.Namespace) -> int:
     first, *steps = reviews = [
         review(d, options.disturbance, options.internal_bound) for d in designs(scenario)
     ]
+    refused = any(result["objections"] for result in reviews)
     if options.json:
         print(json.dumps(first | {"steps": steps}, indent=1))
     else:
@@ -45,9 +46,9 @@ def run(options: argparse.Namespace) -> int:
         for number, (step, result) in enumerate(zip(scenario.steps, steps, strict=True), 1):
             print(f"\nStep {number}, at {step.at:g} s: ", end="")
             print(*_lines(result), sep="\n")
-        if steps and any(result["objections"] for result in reviews):
+        if steps and refused:
             print("\nDO NOT FLY: see the lines marked ! above.")
-    return int(any(result["objections"] for result in reviews))
+    return int(refused)
 
 
 def _lines(r: dict[str, Any]) -> Iterator[str]:

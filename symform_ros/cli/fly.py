@@ -65,7 +65,7 @@ def run(options: argparse.Namespace) -> int:
         advice = "Add --force (force:=true) to fly anyway."
         print(f"{scenario.path}: not flown.", *reasons, advice, sep="\n", file=sys.stderr)
         return 1
-    for warning in late_faults(scenario, planned[0].duration):
+    for warning in late_faults(planned[0]):
         print(f"Warning: {warning}", file=sys.stderr)
     isolation.require_ros()
     if not simulated:

@@ -49,7 +49,7 @@ def run(options: argparse.Namespace) -> int:
         trials.check_trials(planned[0], options.trials)
     else:
         check_loggable(planned[0])
-    for reason in objections(planned) + late_faults(scenario, planned[0].duration):
+    for reason in objections(planned) + late_faults(planned[0]):
         print(f"Warning: {reason}", file=sys.stderr)
     folder = new_folder(options.out, scenario.path.stem, options.overwrite)
     if not options.trials:

@@ -2,17 +2,18 @@
 
 import math
 
+from symform_ros.scenario.design import Design
 from symform_ros.scenario.model import Scenario
 
 _PILOT_HOVER = 5.0  # s before a safety pilot lands, unless the fault gives a duration
 
 
-def late_faults(scenario: Scenario, duration: float) -> list[str]:
-    """Return a warning for each fault that is due after `duration` s of formation flight."""
+def late_faults(design: Design) -> list[str]:
+    """Return a warning for each fault that is due after the formation flight has ended."""
     return [
-        f"the fault at {fault.at:g} s may never strike: sim.duration is {duration:g} s."
-        for fault in scenario.sim.faults
-        if fault.at >= duration
+        f"the fault at {fault.at:g} s may never strike: sim.duration is {design.duration:g} s."
+        for fault in design.scenario.sim.faults
+        if fault.at >= design.duration
     ]
 
 
