@@ -6,6 +6,8 @@ formation:
   edge: 2.0
   center: [0, 0, 4]
   rpy_deg: [30, 0, 0]
+poses:
+  source: vicon_receiver
 steps:
   - {at: 12, shape: octahedron, rpy_deg: [0, 0, 0]}
   - {at: 24, shape: "prism:3", rpy_deg: [90, 0, 0]}

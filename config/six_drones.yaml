@@ -17,6 +17,8 @@ avoidance:
   mode: potential
   min_distance: 0.4   # r1
   reach: 1.2          # r2
+poses:
+  source: vicon_receiver  # the paper simulates exact poses
 safety:
   takeoff_height: 2.0
 drones:

@@ -135,7 +135,7 @@ def test_sih_needs_no_gazebo(installed, tmp_path):
 def test_scenarios_are_adapted_to_the_back_end():
     scenario = load_scenario("four_drones", ["poses.source=vicon_receiver_mm"])
     sources = [for_backend(scenario, b).poses.source for b in ("embedded", "sih", "hardware")]
-    assert sources == ["vicon_receiver", "px4", "vicon_receiver_mm"]
+    assert sources == ["vicon_receiver", "vicon_receiver", "vicon_receiver_mm"]
     limits = for_backend(scenario, "gazebo").limits
     assert (limits.min_distance, limits.reach) == pytest.approx((0.8, 1.3))
     with pytest.raises(InputError, match="measured `start`"):

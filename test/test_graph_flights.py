@@ -27,7 +27,7 @@ from std_msgs.msg import Float64, String  # isort: skip
 from visualization_msgs.msg import MarkerArray  # isort: skip
 
 pytestmark = pytest.mark.graph
-PLAIN = "steps=[]", "formation.rpy_deg=[0,0,0]"
+PLAIN = "steps=[]", "formation.rpy_deg=[0,0,0]", "poses.source=px4"
 TETRAHEDRON = *PLAIN, "formation.shape=tetrahedron", "formation.center=[0,0,2]"
 
 

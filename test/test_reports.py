@@ -126,7 +126,8 @@ def test_a_formation_that_comes_apart_at_the_end_is_not_formed(log):
 
     def disturbed_at(index):
         frames = list(log.frames)
-        frames[index] = replace(frames[index], positions=1.1 * frames[index].positions)
+        for one in range(index - 4, index + 1):
+            frames[one] = replace(frames[one], positions=1.1 * frames[one].positions)
         return outcome_of(replace(log, frames=frames))
 
     assert not disturbed_at(last).formed

@@ -1,6 +1,7 @@
 """Fly the real ROS 2 nodes: take-off, formation, landing, report."""
 
 import argparse
+import importlib.util
 import json
 import os
 import shutil
@@ -12,16 +13,19 @@ from pathlib import Path
 
 from symform_ros.cli.options import add_output, add_scenario, within
 from symform_ros.embedded import isolation
-from symform_ros.embedded.interfaces import RELEASES, px4_msgs_environment
+from symform_ros.embedded.interfaces import RELEASES, px4_msgs_environment, release_of
+from symform_ros.embedded.seeding import build_seed_library
 from symform_ros.embedded.supervisor import CLEAN_EXITS, Supervisor
 from symform_ros.errors import InputError
 from symform_ros.report.outputs import new_folder, write_flight
 from symform_ros.report.recording import read_log
+from symform_ros.scenario import sitl
+from symform_ros.scenario.backends import for_backend, sitl_notes
 from symform_ros.scenario.design import designs, objections
 from symform_ros.scenario.load import config_folder, load_scenario
 from symform_ros.scenario.model import Scenario
-from symform_ros.scenario.processes import for_backend, list_processes
-from symform_ros.scenario.setup import BACKENDS, Setup
+from symform_ros.scenario.processes import list_processes
+from symform_ros.scenario.setup import BACKENDS, SITL_BACKENDS, Setup
 from symform_ros.sim.faults import late_faults
 
 
@@ -43,8 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--px4-release",
         choices=RELEASES,
-        default=RELEASES[-1],
-        help="of the generated message types",
+        help="of the generated message types; default: that of PX4's folder, or the newest",
     )
     add("--headless", action="store_true", help="no Gazebo window")
     add("--separate", action="store_true", help="a process for each node: more CPU, more isolation")
@@ -54,7 +57,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Check, start the processes, wait for the flight, and return its verdict."""
-    scenario = for_backend(load_scenario(options.scenario, options.set), options.backend)
+    asked = load_scenario(options.scenario, options.set)
+    tree = sitl.px4_folder(options.px4_dir) if options.backend in SITL_BACKENDS else None
+    truth = tree is None or sitl.has_truth(tree, options.backend)
+    scenario = for_backend(asked, options.backend, truth)
     simulated = options.backend != "hardware"
     if simulated and (options.drone or options.onboard):
         raise InputError("--drone and --onboard are for --backend hardware.")
@@ -82,13 +88,33 @@ def run(options: argparse.Namespace) -> int:
             px4_dir=options.px4_dir,
             headless=options.headless,
             rviz_config=config_folder() / "formation.rviz" if options.rviz else None,
+            truth=truth,
+            notes=tuple(sitl_notes(asked, scenario, truth)) if tree else (),
         )
         list_processes(scenario, setup)  # whatever is missing is said before anything is made
         env = dict(os.environ)
         if simulated:
-            env = isolation.isolated(env | px4_msgs_environment(options.px4_release), domain)
+            release = options.px4_release or _release(tree)
+            env = isolation.isolated(env | px4_msgs_environment(release), domain)
         folder = new_folder(options.out, scenario.path.stem, options.overwrite)
+        if tree and not build_seed_library(folder / "px4"):
+            shared = "No C compiler works here, so the drones share one noise sequence."
+            setup = replace(setup, notes=(*setup.notes, shared))
         return _fly(scenario, replace(setup, folder=folder), env)
+
+
+def _release(tree: Path | None) -> str:
+    """Return the release of the message types to generate, if px4_msgs is not installed."""
+    if tree is None or importlib.util.find_spec("px4_msgs"):
+        return RELEASES[-1]
+    release, differing = release_of(tree)
+    if differing:
+        print(
+            f"Warning: {tree} is of no known release. {release} is nearest, but differs in "
+            f"{', '.join(differing)}. If PX4 does not connect, build this tree's own px4_msgs.",
+            file=sys.stderr,
+        )
+    return release
 
 
 def _fly(scenario: Scenario, setup: Setup, env: dict[str, str]) -> int:
@@ -96,6 +122,8 @@ def _fly(scenario: Scenario, setup: Setup, env: dict[str, str]) -> int:
     print(
         f"Flying {setup.drone or scenario.path.stem} on the {setup.backend} back end.", flush=True
     )
+    for note in setup.notes:
+        print(note, flush=True)
     if simulated:
         settings = " ".join(
             f"{k}={v}" for k, v in isolation.localhost_settings(setup.domain).items()

@@ -5,8 +5,8 @@ import os
 
 from symform_ros.cli.options import add_scenario, within
 from symform_ros.embedded import isolation
+from symform_ros.scenario.backends import for_backend
 from symform_ros.scenario.load import load_scenario
-from symform_ros.scenario.processes import for_backend
 from symform_ros.scenario.setup import BACKENDS
 
 

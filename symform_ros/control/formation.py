@@ -20,11 +20,14 @@ class Errors:
     shape: Array  # m, the whole fleet's distance from the subspace: the paper's |V x|
     inverted: Array
 
+    def miss(self, edge: float, tolerance: float) -> Array:
+        """Return the largest error in units of `tolerance` of an edge, or infinity if inverted."""
+        offset = np.maximum(self.center, self.worst_drone) / edge
+        return np.where(self.inverted, np.inf, np.maximum(self.edge, offset) / tolerance)
+
     def formed(self, edge: float, tolerance: float) -> Array:
         """Say where every error is within `tolerance` of an edge and the shape is upright."""
-        offset = np.maximum(self.center, self.worst_drone) / edge
-        within: Array = np.maximum(self.edge, offset) <= tolerance
-        return within & ~self.inverted
+        return self.miss(edge, tolerance) <= 1
 
 
 @dataclass(frozen=True, eq=False)

@@ -53,6 +53,34 @@ def message_definitions(release: str) -> dict[str, str]:
     return definitions
 
 
+def release_of(tree: Path) -> tuple[str, list[str]]:
+    """Return the release nearest to a PX4 tree's messages, and the messages that still differ.
+
+    A tree's own version number will not do: between releases it names the last one or the next.
+    """
+    own: dict[str, list[str]] = {}
+    for name in message_definitions(RELEASES[-1]):
+        for path in (tree / f"msg/{name}.msg", tree / f"msg/versioned/{name}.msg"):
+            if path.is_file():
+                own[name] = _layout(path.read_text(errors="replace"))
+    differing = {
+        release: [
+            name
+            for name, text in message_definitions(release).items()
+            if own.get(name) != _layout(text)
+        ]
+        for release in reversed(RELEASES)
+    }
+    return min(differing.items(), key=lambda item: len(item[1]))
+
+
+def _layout(text: str) -> list[str]:
+    """Return the fields and the version in a .msg text, without comments or other constants."""
+    text = re.sub("#.*", "", text)
+    fields = [" ".join(line.split()[:2]) for line in text.splitlines() if "=" not in line]
+    return re.findall(r"MESSAGE_VERSION\s*=\s*(\d+)", text) + list(filter(None, fields))
+
+
 def px4_msgs_environment(release: str = RELEASES[-1]) -> dict[str, str]:
     """Return the variables that let a new process import px4_msgs. An installed one always wins."""
     return {} if importlib.util.find_spec("px4_msgs") else generated_environment(release)

@@ -13,7 +13,7 @@ _VALUES = {
     "out": "Output folder. By default a new one under ./runs",
     "domain": "ROS domain of a simulation. By default the first free one from 77",
     "px4_dir": "PX4's folder, for gazebo and sih. By default $PX4_DIR or ~/PX4-Autopilot",
-    "px4_release": "Release of the generated message types, where px4_msgs is not installed",
+    "px4_release": "Release of the types generated without px4_msgs. By default that of px4_dir",
 }
 _SWITCHES = {
     "wait": "Wait for /formation/takeoff, as hardware always does",

@@ -20,13 +20,17 @@ _POLL = 0.05  # s
 _GRACE = 3.0  # s that a process with nothing to finish gets before SIGKILL
 _REPEAT = 1.0  # s within which a second signal is the same request, passed on by `ros2 launch`
 _RESTARTS = 5
+_PARENT = os.getppid()  # noted early, since it may end before the flight begins
 _SET_PARENT_DEATH_SIGNAL = 1
+# It reads process groups until its input closes, as it does however the supervisor ends.
+_SWEEPER = "sh", "-c", 'for group in $(cat); do kill -s KILL -- "-$group"; done'
 
 
 class Supervisor:
     """Each process gets a session of its own, so that Ctrl-C reaches only the supervisor.
 
-    If the supervisor is killed outright, a simulation dies with it and real drones land.
+    If the supervisor is killed outright, a simulation dies with it, down to the helpers that its
+    processes started, and real drones land. If whatever started the supervisor ends, all land.
     """
 
     def __init__(
@@ -39,6 +43,7 @@ class Supervisor:
         self.running: dict[str, subprocess.Popen[bytes]] = {}
         self._reported: set[str] = set()
         self._restarts, self._asked_at, self._hurry = 0, 0.0, False
+        self._sweeper: subprocess.Popen[bytes] | None = None
         self.broken = ""  # why the flight could not go on
 
     def __enter__(self) -> "Supervisor":
@@ -47,6 +52,14 @@ class Supervisor:
         for path, text in {k: v for p in self._processes for k, v in p.files.items()}.items():
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(text, encoding="utf-8")
+        if self._simulated:
+            self._sweeper = subprocess.Popen(
+                _SWEEPER,
+                bufsize=0,
+                stdin=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                start_new_session=True,
+            )
         try:
             for process in self._processes:
                 self._start(process)
@@ -61,6 +74,10 @@ class Supervisor:
             if child.poll() is None:
                 os.killpg(child.pid, signal.SIGKILL)
             child.wait()
+        if self._sweeper:
+            self._sweeper.communicate()
+        for process in self._processes:
+            (self._logs / f"{process.name}.pid").unlink(missing_ok=True)
 
     def ask_to_end(self, *_: Any) -> None:
         """Land and finish. Asked again later, stop waiting for the landing."""
@@ -74,26 +91,37 @@ class Supervisor:
         """Wait for the flight to end, then end the processes role by role."""
         while not (self._asked_at or self._is_over()):
             time.sleep(_POLL)
+            if os.getppid() != _PARENT:
+                self.ask_to_end()
         for role in Role:
             self._end(role)
 
     def _start(self, process: Process, *extra: str) -> None:
         farewell = signal.SIGKILL if self._simulated else signal.SIGTERM
         prctl = ctypes.CDLL(None).prctl
+
+        def prepare() -> None:
+            prctl(_SET_PARENT_DEATH_SIGNAL, farewell)
+            if process.niceness:
+                _give_way(process.niceness)
+
         with (self._logs / f"{process.name}.log").open("ab") as log:
             try:
-                self.running[process.name] = subprocess.Popen(
+                self.running[process.name] = child = subprocess.Popen(
                     [*process.argv, *extra],
                     env=self._env | process.env,
                     cwd=self._logs,
                     stdin=subprocess.DEVNULL,
-                    stdout=None if process.role is Role.RECORDER else log,
+                    stdout=None if process.speaks else log,
                     stderr=log,
                     start_new_session=True,
-                    preexec_fn=lambda: prctl(_SET_PARENT_DEATH_SIGNAL, farewell),
+                    preexec_fn=prepare,
                 )
             except FileNotFoundError:
                 raise InputError(f"{process.argv[0]} is not installed.") from None
+        (self._logs / f"{process.name}.pid").write_text(f"{child.pid}\n")
+        if self._sweeper and self._sweeper.stdin and process.role is Role.WORLD:
+            self._sweeper.stdin.write(b"%d\n" % child.pid)
 
     def _is_over(self) -> bool:
         over = False
@@ -130,18 +158,34 @@ class Supervisor:
         children = [child for child in children if child.poll() is None]
         for child in children:
             os.killpg(child.pid, signal.SIGINT)
+            os.killpg(child.pid, signal.SIGCONT)  # a simulator may have been made to wait
         deadline = time.monotonic() + _GRACE
         while any(child.poll() is None for child in children):
-            world = (self.running[p.name] for p in self._processes if p.role is Role.WORLD)
-            futile = self._hurry or any(child.poll() is not None for child in world)
-            if (role < Role.RECORDER and futile) or (
-                role > Role.RECORDER and time.monotonic() > deadline
-            ):
+            if self._has_waited_enough(role, overdue=time.monotonic() > deadline):
                 break
             time.sleep(_POLL)
         for child in children:
             with suppress(ProcessLookupError):  # also ends what it left in its group
                 os.killpg(child.pid, signal.SIGKILL)
+
+    def _has_waited_enough(self, role: Role, overdue: bool) -> bool:
+        if role is Role.RECORDER:  # it is writing the outputs
+            return False
+        if role > Role.RECORDER:
+            return overdue
+        ended = [p for p in self._processes if self.running[p.name].poll() is not None]
+        if self._hurry or any(process.role is Role.WORLD for process in ended):
+            return True
+        # A bridge stays for as long as its drone is armed, which a crashed one may be for ever.
+        over = any(self._ended_the_flight(p, self.running[p.name].returncode) for p in ended)
+        return self._simulated and over and overdue
+
+
+def _give_way(niceness: int) -> None:
+    os.nice(niceness)
+    # Where Linux shares the cores out by session first, niceness counts only within one.
+    with suppress(OSError):
+        Path("/proc/self/autogroup").write_text(str(niceness))
 
 
 def _say(text: str) -> None:

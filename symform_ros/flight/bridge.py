@@ -10,6 +10,10 @@ from symform_ros.flight.locator import Locator
 from symform_ros.flight.messages import (
     IN_THE_AIR,
     LEASE,
+    LINK_LOST,
+    LINK_SILENT,
+    NO_POSE,
+    PILOT_SILENT,
     Order,
     Phase,
     Stage,
@@ -168,13 +172,11 @@ class Bridge:
 
     def _trouble(self, now: float) -> str:
         if not self.link.alive(self.locator, now):
-            return "its PX4 link is silent"
+            return LINK_SILENT
         if not self.locator.located(now):
             rejected = self.locator.rejected > self.locator.heard
-            return self.locator.rejection if rejected else "it has no pose"
-        return (
-            "its formation node is silent" if now - self._velocity_heard > COMMAND_TIMEOUT else ""
-        )
+            return self.locator.rejection if rejected else NO_POSE
+        return PILOT_SILENT if now - self._velocity_heard > COMMAND_TIMEOUT else ""
 
     def _advance(self, now: float) -> None:
         status, order, stage = self.link.status, self._order, self.stage
@@ -210,7 +212,7 @@ class Bridge:
                 self._enter(Stage.DOWN, now, "" if expected else "PX4 disarmed")
         elif stage is not Stage.RELEASED and now - self.locator.estimate_heard > _LINK_LOST:
             # A heartbeat would now end the failsafe, and a Land might overrule a safety pilot.
-            self._enter(Stage.RELEASED, now, "its PX4 link was lost")
+            self._enter(Stage.RELEASED, now, LINK_LOST)
         elif stage is Stage.LANDING:
             if mode != px4.LAND and (self._seen_mode or mode != px4.OFFBOARD) and self._lifted:
                 self._release(status, now)

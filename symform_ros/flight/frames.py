@@ -24,6 +24,18 @@ def px4_attitude(q: Quaternion) -> Quaternion:
     return (w + z) / size, (x + y) / size, (x - y) / size, (w - z) / size
 
 
+def ros_attitude(q: Quaternion) -> Quaternion:
+    """Invert `px4_attitude`."""
+    w, x, y, z = (part / math.sqrt(2) for part in q)
+    return x + y, x - y, w - z, w + z
+
+
+def up_axis(q: Quaternion) -> Vector:
+    """Return the body's z axis in the world, for a unit quaternion."""
+    x, y, z, w = q
+    return 2 * (x * z + w * y), 2 * (y * z - w * x), 1 - 2 * (x * x + y * y)
+
+
 def z_up(position: Vector, q: Quaternion) -> tuple[Vector, Quaternion]:
     """Convert a pose from right-handed Y-up axes."""
     return (position[0], -position[2], position[1]), (q[0], -q[2], q[1], q[3])

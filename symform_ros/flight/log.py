@@ -7,6 +7,7 @@ import numpy as np
 
 from symform_ros.arrays import Array
 from symform_ros.flight.messages import Order, Plan
+from symform_ros.scenario.model import CAPTURE_SOURCES
 
 FRAME_PERIOD = 0.04  # s
 PHASES = ("formation", "takeoff", "hold", "landing", "ground")
@@ -21,6 +22,7 @@ class Frame:
     commands: Array  # (n, 3)
     phases: tuple[str, ...]  # each one of PHASES
     epoch: int  # of the plan last ordered
+    overturned: tuple[int, ...] = ()  # drones that the simulator shows on their side or back
 
     @property
     def phase(self) -> str:
@@ -44,6 +46,13 @@ class FlightLog:
     def names(self) -> list[str]:
         """The drones' names."""
         return [drone["name"] for drone in self.scenario["drones"]]
+
+    @property
+    def judged_on(self) -> str:
+        """What the positions are: truth, capture or estimate."""
+        if self.truth:
+            return "truth"
+        return "capture" if self.scenario["poses"]["source"] in CAPTURE_SOURCES else "estimate"
 
     @property
     def min_distance(self) -> float:

@@ -13,6 +13,11 @@ from symform_ros.scenario.model import FormationSpec
 STALE = 0.3  # s after which a pose is too old to fly on
 LEASE = 1.0  # s for which an order or a report stands
 
+# What is said of a drone in flight when its messages stop coming.
+LINK_SILENT, LINK_LOST = "its PX4 link is silent", "its PX4 link was lost"
+NO_POSE, PILOT_SILENT, SILENT = "it has no pose", "its formation node is silent", "it is silent"
+SILENCES = LINK_SILENT, LINK_LOST, NO_POSE, PILOT_SILENT, SILENT
+
 Values = tuple[float, float, float, float, float]  # see CyclicLaw.contribution
 
 

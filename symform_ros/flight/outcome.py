@@ -19,6 +19,10 @@ class Outcome:
     seed: int | None = None
     lost: tuple[str, ...] = ()  # the drones that left the fleet
     steps_not_flown: tuple[int, ...] = ()  # counted from 1: refused, or never reached
+    judged_on: str = "truth"  # or capture, or estimate
+    took_off: bool = True  # whether any drone armed for the flight
+    crashed: tuple[str, ...] = ()
+    left_armed: tuple[str, ...] = ()  # the drones that were not seen to disarm
 
     def with_seed(self, seed: int) -> "Outcome":
         """Return the outcome, marked with the seed that replays it."""
@@ -29,5 +33,6 @@ class Outcome:
         return self.min_separation is not None and self.min_separation < min_distance
 
     def succeeded(self, min_distance: float) -> bool:
-        """Say whether the fleet formed, kept its distance and finished its mission."""
-        return self.formed and not self.too_close(min_distance) and not self.failure
+        """Say whether the fleet formed, kept its distance, finished its mission and landed."""
+        spoilt = self.too_close(min_distance) or self.failure or self.crashed
+        return self.formed and not spoilt and self.landed is not False

@@ -3,7 +3,16 @@
 import math
 
 from symform_ros.arrays import Vector
-from symform_ros.flight.messages import LEASE, Order, Report, Stage, State, time_to_come_down
+from symform_ros.flight.messages import (
+    LEASE,
+    SILENCES,
+    SILENT,
+    Order,
+    Report,
+    Stage,
+    State,
+    time_to_come_down,
+)
 from symform_ros.scenario.model import Scenario
 
 _PILOT_WAIT = 10.0  # s for which the fleet waits for a safety pilot to land
@@ -24,6 +33,7 @@ class Roster:
         self.positions: list[Vector] = scenario.starts  # the last known
         self.members = list(range(count))
         self.dropped: dict[int, float] = {}  # and the time by which each must be down
+        self.overloaded = False  # whether a simulation says that its machine cannot keep up
 
     def on_state(self, drone: int, state: State, now: float) -> None:
         """Take a bridge's state."""
@@ -76,6 +86,12 @@ class Roster:
 
     def assess(self, drone: int, now: float) -> tuple[str, bool]:
         """Return what is wrong with a drone in flight, if anything, and whether it is for good."""
+        trouble, for_good = self._trouble(drone, now)
+        if self.overloaded and trouble in SILENCES:
+            trouble = "it fell behind, because the machine is overloaded"
+        return trouble, for_good
+
+    def _trouble(self, drone: int, now: float) -> tuple[str, bool]:
         state, safety = self.state(drone, now), self._scenario.safety
         if state and state.stage is not Stage.FLYING:
             return (state.problems or ("it has stopped flying",))[0], True
@@ -83,7 +99,7 @@ class Roster:
             self._fit_at[drone] = now
             return "", False
         grace = max(safety.pose_timeout + 1, min(safety.coordinator_timeout, _SILENCE_GRACE))
-        trouble = state.problems[0] if state and state.problems else "it is silent"
+        trouble = state.problems[0] if state and state.problems else SILENT
         return trouble, now - self._fit_at[drone] > grace
 
     def drop(self, drone: int, now: float) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 import rclpy
 
 from symform_ros.errors import InputError
-from symform_ros.nodes.host import Host, TickedNode
+from symform_ros.nodes.host import EagerHost, Host, TickedNode
 from symform_ros.scenario.load import load_scenario
 from symform_ros.scenario.model import Scenario
 
@@ -19,7 +19,8 @@ _TEARDOWN = 3  # s
 def make_node(name: str, scenario: Scenario, options: argparse.Namespace) -> TickedNode:
     """Create a node, importing only what it needs."""
     kind, _, drone = name.partition(":")
-    embedded = options.backend == "embedded"
+    simulated, folder = options.backend != "hardware", options.scenario.parent
+    truth = simulated and not getattr(options, "no_truth", False)
     if kind == "formation":
         from symform_ros.nodes.formation import FormationNode
 
@@ -32,11 +33,16 @@ def make_node(name: str, scenario: Scenario, options: argparse.Namespace) -> Tic
         from symform_ros.nodes.coordinator import CoordinatorNode
 
         attended = options.wait or options.backend == "hardware"
-        return CoordinatorNode(scenario, not (attended or options.restarted), attended, embedded)
+        return CoordinatorNode(scenario, not (attended or options.restarted), attended, simulated)
     if kind == "recorder":
         from symform_ros.nodes.recorder import RecorderNode
 
-        return RecorderNode(scenario, options.scenario.parent, options.title, truth=embedded)
+        notes = getattr(options, "note", ())
+        return RecorderNode(scenario, folder, options.title, truth, notes, simulated)
+    if kind == "clock" and truth:
+        from symform_ros.nodes.sitl import SitlNode
+
+        return SitlNode(scenario, options.backend, folder / "logs")
     if kind == "clock":
         from symform_ros.nodes.clock import ClockNode
 
@@ -44,6 +50,15 @@ def make_node(name: str, scenario: Scenario, options: argparse.Namespace) -> Tic
     from symform_ros.nodes.simulator import SimulatorNode
 
     return SimulatorNode(scenario)
+
+
+def _host(nodes: list[TickedNode], scenario: Scenario, options: argparse.Namespace) -> Host:
+    """The node that keeps a simulation's time cannot follow /clock, as all the others do."""
+    if options.nodes[0] == "simulator":
+        return Host(nodes, simulated=False, speed=scenario.sim.speed)
+    if options.nodes[0] == "clock":
+        return Host(nodes, simulated=False) if options.no_truth else EagerHost(nodes[0])
+    return Host(nodes, simulated=options.backend != "hardware")
 
 
 def main() -> int:
@@ -55,14 +70,14 @@ def main() -> int:
     parser.add_argument("--title", default="flight")
     parser.add_argument("--wait", action="store_true")
     parser.add_argument("--restarted", action="store_true")
+    parser.add_argument("--no-truth", action="store_true")
+    parser.add_argument("--note", action="append", default=[])
     options = parser.parse_args()
     rclpy.init(args=[], signal_handler_options=rclpy.SignalHandlerOptions.NO)
     try:
         scenario = load_scenario(options.scenario)
         nodes = [make_node(name, scenario, options) for name in options.nodes]
-        keeps_time = options.nodes[0] in ("simulator", "clock")
-        speed = scenario.sim.speed if options.nodes[0] == "simulator" else 1.0
-        host = Host(nodes, options.backend != "hardware" and not keeps_time, speed)
+        host = _host(nodes, scenario, options)
         host.leave_on_signals()
         gc.freeze()  # a full collection over the imports would cost several ticks
         host.run()

@@ -1,4 +1,4 @@
-"""The clock node: /clock for PX4 SITL, so that a slow or paused simulator drops nobody out."""
+"""The clock node, for a SIH whose truth cannot be read: /clock from PX4's own stamps."""
 
 import math
 from functools import partial

@@ -6,7 +6,7 @@ from typing import Any
 
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParametersResult
 from rclpy.parameter import Parameter
-from std_msgs.msg import String
+from std_msgs.msg import Bool, String
 from std_srvs.srv import Trigger
 
 from symform_ros.errors import InputError
@@ -27,7 +27,7 @@ _FAREWELL = 0.5  # s for which the last order is repeated
 
 
 class CoordinatorNode(TickedNode):
-    """Runs the Mission. With `faults` it also plays dead when the scenario says so."""
+    """Runs the Mission. In a simulation, with `faults`, it plays dead when the scenario says."""
 
     def __init__(self, scenario: Scenario, autostart: bool, attended: bool, faults: bool) -> None:
         super().__init__("coordinator", parameters=True)
@@ -46,6 +46,8 @@ class CoordinatorNode(TickedNode):
         for drone, name in enumerate(scenario.names):
             wire.json_subscription(self, f"/{name}/state", State, partial(self._on_state, drone))
             wire.json_subscription(self, f"/{name}/report", Report, partial(self._on_report, drone))
+        if faults:
+            self.create_subscription(Bool, wire.OVERLOADED, self._on_overload, wire.LATCHED)
         for verb in _VERBS:
             self.create_service(Trigger, f"/formation/{verb}", partial(self._on_request, verb))
         self._declare_parameters()
@@ -86,6 +88,10 @@ class CoordinatorNode(TickedNode):
     def _on_report(self, drone: int, report: Report) -> None:
         if self._mission:
             self._mission.roster.on_report(drone, report, self.now)
+
+    def _on_overload(self, message: Bool) -> None:
+        if self._mission:
+            self._mission.roster.overloaded = message.data
 
     def _on_request(self, verb: str, _: Any, response: Any) -> Any:
         response.success, response.message = (

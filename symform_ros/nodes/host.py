@@ -199,3 +199,15 @@ class Host:
 
     def _on_clock(self, message: Clock) -> None:
         self._simulated_time = max(self._simulated_time or 0.0, seconds(message.clock))
+
+
+class EagerHost(Host):
+    """Ticks one node again and again. Its `tick` does the waiting, and keeps its own time."""
+
+    def __init__(self, node: TickedNode) -> None:
+        super().__init__([node], simulated=False)
+
+    def run(self, until: Callable[[], bool] = lambda: False) -> None:
+        """Run until the node has finished."""
+        while not (self._nodes[0].finished or until()):
+            self._nodes[0].tick()

@@ -3,6 +3,7 @@
 import json
 import math
 import sys
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from geometry_msgs.msg import PoseArray, PoseStamped
 from std_msgs.msg import String
 
 from symform_ros.arrays import Array, Vector
+from symform_ros.flight.frames import up_axis
 from symform_ros.flight.log import FRAME_PERIOD, FlightLog, Frame
 from symform_ros.flight.messages import (
     STALE,
@@ -33,17 +35,28 @@ from symform_ros.scenario.model import Scenario
 
 _ABANDONED = 3.0  # s without an order, after which a fleet on the ground has finished
 _LINGER = 0.4  # s after the last order, for the events that travel beside it
+_ON_ITS_SIDE = math.cos(math.radians(75))  # PX4 tilts by 45 degrees at most
 
 
 class RecorderNode(TickedNode):
     """Only listens, so nothing that goes wrong here can disturb the flight."""
 
-    def __init__(self, scenario: Scenario, folder: Path, title: str, truth: bool) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        folder: Path,
+        title: str,
+        truth: bool,
+        notes: Sequence[str] = (),
+        simulated: bool = False,
+    ) -> None:
         super().__init__("recorder")
         count, self._folder = len(scenario.drones), folder
         self._log = FlightLog(title, json.loads(dump_scenario(scenario)), truth)
-        self._view, self._roster = LiveView(scenario, sys.stdout), Roster(scenario)
+        self._view, self._roster = LiveView(scenario, sys.stdout, simulated), Roster(scenario)
         self._recording = Recording(folder / "flight.mcap", self._log, self._view.note)
+        for note in notes:
+            self._add_event(0.0, note)
         self._positions, self._commands = np.full((count, 3), np.nan), np.zeros((count, 3))
         self._seen, self._stages = np.full(count, -np.inf), [Stage.GROUND] * count
         self._order = Order(Phase.GROUND, scenario.formation)
@@ -94,7 +107,7 @@ class RecorderNode(TickedNode):
         self._view.clear()
         self.status = write_flight(self._log, self._folder, self._view.note)
 
-    def _add_frame(self, time: float, positions: Array) -> None:
+    def _add_frame(self, time: float, positions: Array, overturned: tuple[int, ...] = ()) -> None:
         if time < self._began:
             return
         reports = (self._roster.report(drone, self.now) for drone in range(len(self._stages)))
@@ -102,16 +115,17 @@ class RecorderNode(TickedNode):
             flight_phase(stage, self._order.phase, bool(report and report.forming))
             for stage, report in zip(self._stages, reports, strict=True)
         )
-        frame = Frame(
-            time - self._began, positions, self._commands.copy(), phases, self._order.epoch
-        )
+        commands, epoch = self._commands.copy(), self._order.epoch
+        frame = Frame(time - self._began, positions, commands, phases, epoch, overturned)
         self._log.frames.append(frame)
         self._recording.add_frame(frame)
 
     def _on_truth(self, message: PoseArray) -> None:
         if len(message.poses) == len(self._stages):
             positions = np.array([wire.xyz(pose.position) for pose in message.poses])
-            self._add_frame(wire.seconds(message.header.stamp), positions)
+            attitudes = (wire.xyzw(pose.orientation) for pose in message.poses)
+            overturned = tuple(d for d, q in enumerate(attitudes) if up_axis(q)[2] < _ON_ITS_SIDE)
+            self._add_frame(wire.seconds(message.header.stamp), positions, overturned)
 
     def _on_pose(self, drone: int, stamp: float, frame: bytes, position: Vector) -> None:
         self._positions[drone], self._seen[drone] = position, self.now
@@ -137,7 +151,10 @@ class RecorderNode(TickedNode):
             self._recording.add_plan(self.now - self._began, plan)
 
     def _on_event(self, message: String) -> None:
-        time = self.now - self._began
-        self._log.events.append((time, message.data))
-        self._recording.add_event(time, message.data)
+        time = max(self.now - self._began, 0.0)
+        self._add_event(time, message.data)
         self._view.note(f"{time:6.1f} s  {message.data}")
+
+    def _add_event(self, time: float, text: str) -> None:
+        self._log.events.append((time, text))
+        self._recording.add_event(time, text)

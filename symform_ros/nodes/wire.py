@@ -14,6 +14,7 @@ T = TypeVar("T")
 WORLD = "world"
 ORDER, PLAN, CONSENSUS = "/formation/order", "/formation/plan", "/formation/consensus"
 EVENTS, BEACONS, TRUTH = "/formation/events", "/formation/beacons", "/sim/true_poses"
+OVERLOADED = "/sim/overloaded"
 
 
 def queued(depth: int) -> QoSProfile:
@@ -55,6 +56,11 @@ def set_pose(target: Any, position: Sequence[float], attitude: Sequence[float]) 
 def xyz(source: Any) -> tuple[float, float, float]:
     """Read a Point or a Vector3."""
     return source.x, source.y, source.z
+
+
+def xyzw(source: Any) -> tuple[float, float, float, float]:
+    """Read a Quaternion."""
+    return source.x, source.y, source.z, source.w
 
 
 def in_world(kind: Any) -> Any:

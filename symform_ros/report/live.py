@@ -17,9 +17,13 @@ _PATIENCE = 10.0  # s before a pipe is told why the fleet is not ready
 
 
 class LiveView:
-    """Redraws the table in place. Notes scroll above it."""
+    """Redraws the table in place. Notes scroll above it.
 
-    def __init__(self, scenario: Scenario, stream: TextIO) -> None:
+    A `simulated` fleet gets time to start up before its failed checks are shown.
+    """
+
+    def __init__(self, scenario: Scenario, stream: TextIO, simulated: bool = False) -> None:
+        self._simulated = simulated
         self._scenario, self._stream, self._terminal = scenario, stream, stream.isatty()
         self._shown, self._height = -np.inf, 0
         self._said: list[str] = []
@@ -43,6 +47,8 @@ class LiveView:
         self._shown, waiting = frame.time, order.phase is Phase.GROUND
         problems = [list(state.problems) if state else ["silent"] for state in states]
         problems = fleet_problems(self._scenario, states) if waiting else problems
+        if waiting and self._simulated and frame.time <= _PATIENCE:
+            problems = [["starting"] if found else [] for found in problems]
         if self._terminal:
             self._draw([_headline(log, frame, order), *self._rows(frame, states, problems)])
         elif not waiting:

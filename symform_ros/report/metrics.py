@@ -1,14 +1,16 @@
 """Judging a flight from its log."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from symform_ros.arrays import Array, norm
 from symform_ros.control.proximity import separation
-from symform_ros.flight.log import FlightLog, Frame
+from symform_ros.control.settling import settling
+from symform_ros.flight.log import FRAME_PERIOD, FlightLog, Frame
 from symform_ros.flight.messages import Phase
 from symform_ros.flight.outcome import Outcome
+from symform_ros.report.crashes import ON_THE_GROUND, crashed_drones
 
 _CHUNK = 100_000  # drone-frames measured at a time, to bound memory
 
@@ -25,13 +27,14 @@ class Series:
     inverted: Array
     formed: Array
     forming: Array  # whether the formation phase was on
+    miss: Array = field(default_factory=lambda: np.empty(0))  # the largest error, in tolerances
 
 
 def measure(log: FlightLog) -> Series:
     """Measure each frame against the plan in force, and the earliest frames against the first."""
     count, positions = len(log.frames), log.column("positions").reshape(-1, len(log.names), 3)
-    closest, edge, center, shape = np.full((4, count), np.nan)
-    inverted, formed = np.zeros((2, count), dtype=bool)
+    closest, edge, center, shape, miss = np.full((5, count), np.nan)
+    inverted = np.zeros(count, dtype=bool)
     epochs = np.maximum(log.column("epoch"), min(log.plans, default=0))
     formations = {epoch: plan.formation() for epoch, plan in log.plans.items()}
     size = max(1, _CHUNK // len(log.names))
@@ -45,9 +48,10 @@ def measure(log: FlightLog) -> Series:
             errors = formation.errors(positions[part][:, log.plans[epoch].members])
             edge[part], center[part], shape[part] = errors.edge, errors.center, errors.shape
             inverted[part] = errors.inverted
-            formed[part] = errors.formed(formation.edge, log.scenario["formation"]["tolerance"])
+            miss[part] = errors.miss(formation.edge, log.scenario["formation"]["tolerance"])
     forming = np.array([_is_forming(log, frame) for frame in log.frames], dtype=bool)
-    return Series(log.column("time"), closest, edge, center, shape, inverted, formed, forming)
+    time = log.column("time")
+    return Series(time, closest, edge, center, shape, inverted, miss <= 1, forming, miss)
 
 
 def _is_forming(log: FlightLog, frame: Frame) -> bool:
@@ -65,17 +69,21 @@ def judge(log: FlightLog, series: Series) -> Outcome:
     measured = forming[np.isfinite(series.edge[forming])]
     formed, time_to_form, edge, center, inverted = False, None, None, None, False
     if len(measured):
-        first, last = forming[0], measured[-1]
-        formed, inverted = bool(series.formed[last]), bool(series.inverted[last])
+        # Holds between the first and the last frame of the phase count too.
+        frames = np.arange(forming[0], measured[-1] + 1)
+        frames = frames[np.isfinite(series.edge[frames])]
+        settled = settling(series.miss[frames], FRAME_PERIOD)
+        last = frames[settled.final]
+        formed, inverted = settled.since is not None, bool(series.inverted[last])
         edge, center = float(series.edge[last]), float(series.center[last])
-        if formed:
-            misses = np.flatnonzero(
-                ~series.formed[first:last] & np.isfinite(series.edge[first:last])
-            )
-            since = first + (misses[-1] + 1 if len(misses) else 0)
-            time_to_form = float(series.time[since] - series.time[first])
+        if settled.since is not None:
+            time_to_form = float(series.time[frames[settled.since]] - series.time[forming[0]])
     flown = set(range(1, order.steps_done + 1)) - set(order.skipped) if order else set()
     steps = range(1, len(log.scenario["steps"]) + 1)
+    took_off = any(frame.phase != "ground" for frame in log.frames)
+    last_phases = zip(log.names, log.frames[-1].phases, strict=True) if log.frames else ()
+    left_armed = tuple(name for name, phase in last_phases if phase != "ground")
+    aloft = took_off and log.truth and log.frames[-1].positions[:, 2].max() > ON_THE_GROUND
     return Outcome(
         formed=formed,
         time_to_form=time_to_form,
@@ -84,11 +92,12 @@ def judge(log: FlightLog, series: Series) -> Outcome:
         center_error=center,
         inverted=inverted,
         max_command=max((float(norm(frame.commands).max()) for frame in log.frames), default=0.0),
-        landed=all(
-            set(frame.phases) == {"ground"} and not (log.truth and frame.positions[:, 2].max() > 0)
-            for frame in log.frames[-1:]
-        ),
+        landed=took_off and not left_armed and not aloft,
         failure=order.failure if order and ended else "the coordinator did not finish the mission",
         lost=tuple(name for n, name in enumerate(log.names) if order and n in order.dropped),
         steps_not_flown=tuple(step for step in steps if step not in flown),
+        judged_on=log.judged_on,
+        took_off=took_off,
+        crashed=crashed_drones(log),
+        left_armed=left_armed,
     )

@@ -50,8 +50,8 @@ def grid(figures: Iterable[str]) -> str:
 
 def flight_page(log: FlightLog, series: Series, outcome: Outcome) -> Iterator[str]:
     """Yield the report of one flight."""
-    source = "the simulator's true positions" if log.truth else "the drones' own measured positions"
-    body = [f'<p class="note">{len(log.names)} drones, judged on {source}.</p>']
+    tolerance = log.scenario["formation"]["tolerance"]
+    body = [f'<p class="note">{len(log.names)} drones. Formed means within {tolerance:.1%}.</p>']
     if np.isfinite(series.separation).any():
         data = json.dumps(_replay_data(log, series), separators=(",", ":")).replace("<", "\\u003c")
         keys = "".join(

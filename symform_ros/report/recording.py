@@ -75,7 +75,8 @@ class Recording:
                 self._write(f"/{name}/position", _POINT, frame.time, point)
             vector = {"header": header, "vector": {"x": u, "y": v, "z": w}}
             self._write(f"/{name}/command", _VECTOR, frame.time, vector)
-        self._text(_PHASES, frame.time, json.dumps({"epoch": frame.epoch, "phases": frame.phases}))
+        state = {"epoch": frame.epoch, "phases": frame.phases, "overturned": frame.overturned}
+        self._text(_PHASES, frame.time, json.dumps(state))
 
     def add_order(self, at: float, order: Order) -> None:
         """Record an order."""
@@ -142,9 +143,8 @@ def read_log(path: Path) -> FlightLog:
             commands[index[owner]] = message.vector.x, message.vector.y, message.vector.z
         elif topic == _PHASES:
             state = json.loads(message.data)
-            log.frames.append(
-                Frame(at, positions, commands, tuple(state["phases"]), state["epoch"])
-            )
+            phases, overturned = tuple(state["phases"]), tuple(state.get("overturned", ()))
+            log.frames.append(Frame(at, positions, commands, phases, state["epoch"], overturned))
             positions, commands = np.full(positions.shape, np.nan), commands.copy()
         elif topic == _ORDER:
             log.last_order = codec.decode(Order, message.data)

@@ -5,10 +5,18 @@ from statistics import median
 
 from symform_ros.flight.outcome import Outcome
 
+JUDGED_ON = {
+    "truth": "the simulator's true positions",
+    "capture": "the capture system's poses",
+    "estimate": "PX4's own estimates, which can be decimetres from the truth",
+}
+
 
 def flight_verdict(outcome: Outcome, min_distance: float) -> str:
     """Say whether one flight formed, how well, and how close the drones came."""
-    parts = [f"Cut short: {outcome.failure.rstrip('.')}."] if outcome.failure else []
+    parts = [f"CRASHED: {', '.join(outcome.crashed)}."] if outcome.crashed else []
+    if outcome.failure:
+        parts.append(f"Cut short: {outcome.failure.rstrip('.')}.")
     if outcome.lost:
         parts.append(f"Lost: {', '.join(outcome.lost)}.")
     if outcome.steps_not_flown:
@@ -25,8 +33,20 @@ def flight_verdict(outcome: Outcome, min_distance: float) -> str:
         word = "TOO CLOSE:" if outcome.too_close(min_distance) else "Closest"
         parts.append(f"{word} {outcome.min_separation:.2f} m (limit {min_distance:g} m).")
     if outcome.landed is not None:
-        parts.append("All landed and disarmed." if outcome.landed else "Not all were seen to land.")
+        parts.append(_ending(outcome))
+    if outcome.took_off:
+        parts.append(f"Judged on {JUDGED_ON[outcome.judged_on]}.")
     return " ".join(parts)
+
+
+def _ending(outcome: Outcome) -> str:
+    if not outcome.took_off:
+        return "Nothing took off."
+    if outcome.left_armed:
+        return f"Not seen to disarm: {', '.join(outcome.left_armed)}."
+    if not outcome.landed:
+        return "Not all were seen to land."
+    return "All are down and disarmed." if outcome.crashed else "All landed and disarmed."
 
 
 def trials_verdict(outcomes: Sequence[Outcome], min_distance: float) -> str:

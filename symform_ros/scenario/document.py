@@ -62,6 +62,14 @@ def locate(root: Node, path: str) -> str:
     return node.where
 
 
+def given_keys(node: Node, prefix: str = "") -> Iterator[str]:
+    """Yield the dotted keys that have a value. Lists are not looked into."""
+    for key, child in node.value.items() if isinstance(node.value, dict) else ():
+        if child.value is not None:
+            yield prefix + key
+            yield from given_keys(child, f"{prefix}{key}.")
+
+
 class _Builder:
     def __init__(self, text: str, source: str, numbered: bool) -> None:
         self._text, self._source, self._numbered = text, source, numbered

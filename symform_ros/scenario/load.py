@@ -39,7 +39,8 @@ def parse_scenario(
     for setting in overrides:
         document.override(root, setting)
     _refuse_newer_format(root)
-    scenario: Scenario = replace(Section(Scenario).read(root, ""), path=path)
+    scenario: Scenario = Section(Scenario).read(root, "")
+    scenario = replace(scenario, path=path, given=frozenset(document.given_keys(root)))
     try:
         scenario = _completed(scenario)
         for key, cause in _conflicts(scenario):

@@ -1,6 +1,6 @@
 """The scenario file, as frozen dataclasses. Each key is declared here once."""
 
-from dataclasses import MISSING, dataclass, replace
+from dataclasses import MISSING, dataclass, field, replace
 from pathlib import Path
 
 from symform_ros.arrays import Vector
@@ -192,7 +192,9 @@ class Sim:
     )
     pose_noise: float = key(0.0, Number(0, 0.05), "Standard deviation of each coordinate, m")
     packet_loss: float = key(0.0, Number(0, 0.9), "Share of PX4 and capture messages lost")
-    speed: float = key(1.0, Number(0.1, 10), "Pace of `fly` on the stand-in, in real times")
+    speed: float = key(
+        1.0, Number(0.1, 10), "Pace of `fly`, in real times. On PX4, by default what the cores hold"
+    )
     seed: int = key(0, Number(0, 2**32, whole=True), "Seed of everything random")
 
 
@@ -214,6 +216,8 @@ class Scenario:
     sim: Sim = key(Sim(), Section(Sim), "Duration and the simulated world")
     path: Path = Path("scenario.yaml")  # mesh files are found beside it
     placed: bool = False  # whether the file gave every start, as real drones may need
+    # The keys that the file or an override set, such as sim.speed. A back end may choose others.
+    given: frozenset[str] = field(default=frozenset(), compare=False)
 
     @property
     def names(self) -> list[str]:

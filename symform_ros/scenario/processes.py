@@ -5,55 +5,16 @@ from dataclasses import replace
 
 from symform_ros.errors import InputError, did_you_mean
 from symform_ros.scenario import sitl
-from symform_ros.scenario.load import dump_scenario, parse_scenario
+from symform_ros.scenario.backends import MAX_LIVE_DRONES, X500_SPAN, for_backend
+from symform_ros.scenario.load import dump_scenario
 from symform_ros.scenario.model import Scenario
 from symform_ros.scenario.setup import Process, Role, Setup
 
-MAX_LIVE_DRONES = 40
-X500_SPAN = 0.8  # m between centres at which two x500s' rotors clear each other
+__all__ = ["MAX_LIVE_DRONES", "X500_SPAN", "for_backend", "list_processes"]
+
 # Localhost discovery finds about 32 processes, and each costs 80 MB, so larger fleets share.
 _MOST_UNSHARED = 6
 _SHARED_HOSTS = 2
-
-
-def for_backend(scenario: Scenario, backend: str) -> Scenario:
-    """Return the scenario as the back end can fly it."""
-    if len(scenario.drones) > MAX_LIVE_DRONES:
-        raise InputError(
-            f"{scenario.path}: `fly` is limited to {MAX_LIVE_DRONES} drones. Use `sim`."
-        )
-    poses, avoidance, safety, drones = (
-        scenario.poses,
-        scenario.avoidance,
-        scenario.safety,
-        scenario.drones,
-    )
-    if backend == "embedded":
-        if scenario.uses_capture:  # whatever the lab's driver, the simulator speaks this one
-            poses = replace(poses, source="vicon_receiver", topic=None, units=None, up="z")
-        return replace(scenario, poses=poses)
-    if backend == "hardware" and poses.source == "px4" and not scenario.placed:
-        raise InputError(
-            f"{scenario.path}: drones: with poses.source px4 each estimator starts at zero, so "
-            "every drone needs its measured `start`. Or use gps, px4_shared or a capture driver."
-        )
-    if highest := max(start[2] for start in scenario.starts):  # real vehicles start on the ground
-        safety = replace(safety, takeoff_height=max(highest, safety.takeoff_height))
-        drones = tuple(
-            replace(d, start=(x, y, 0.0))
-            for d, (x, y, _) in zip(drones, scenario.starts, strict=True)
-        )
-    if backend != "hardware":
-        poses = replace(poses, source="px4", topic=None, units=None, up="z")
-    if backend == "gazebo" and (extra := X500_SPAN - avoidance.min_distance) > 0:
-        avoidance = replace(avoidance, min_distance=X500_SPAN, reach=scenario.limits.reach + extra)
-    adapted = replace(
-        scenario, vehicle="px4", poses=poses, avoidance=avoidance, safety=safety, drones=drones
-    )
-    try:
-        return parse_scenario(dump_scenario(adapted), path=scenario.path)
-    except InputError as error:
-        raise InputError(f"{scenario.path}: on {backend}, {str(error).split(': ', 1)[1]}") from None
 
 
 def list_processes(scenario: Scenario, setup: Setup) -> list[Process]:
@@ -66,9 +27,11 @@ def list_processes(scenario: Scenario, setup: Setup) -> list[Process]:
             f"--backend={setup.backend}",
             f"--title={scenario.path.stem}",
             *["--wait"] * setup.wait,
+            *["--no-truth"] * (not setup.truth),
+            *(f"--note={note}" for note in setup.notes if role is Role.RECORDER),
         )
         argv = sys.executable, "-m", "symform_ros.nodes", str(path), *kinds, *options
-        return Process(name, role, argv, files=files)
+        return Process(name, role, argv, files=files, speaks=role is Role.RECORDER)
 
     def own_processes(drone: str) -> list[Process]:
         kinds = f"bridge:{drone}", f"formation:{drone}"
@@ -86,7 +49,8 @@ def list_processes(scenario: Scenario, setup: Setup) -> list[Process]:
         processes.append(nodes("simulator", Role.WORLD, "simulator"))
     elif setup.backend != "hardware":
         processes += sitl.processes(scenario, setup)
-        processes.append(nodes("clock", Role.WORLD, "clock"))
+        clock = nodes("clock", Role.WORLD, "clock")
+        processes.append(replace(clock, env=sitl.gazebo_network(setup), speaks=True))
     processes += [
         nodes("coordinator", Role.COORDINATOR, "coordinator"),
         nodes("recorder", Role.RECORDER, "recorder"),

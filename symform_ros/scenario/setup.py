@@ -5,6 +5,7 @@ from enum import IntEnum
 from pathlib import Path
 
 BACKENDS = ("embedded", "gazebo", "sih", "hardware")
+SITL_BACKENDS = ("gazebo", "sih")  # real PX4, in a simulator
 
 
 class Role(IntEnum):
@@ -26,6 +27,8 @@ class Process:
     argv: tuple[str, ...]
     env: dict[str, str] = field(default_factory=dict)
     files: dict[Path, str] = field(default_factory=dict)
+    speaks: bool = False  # whether its output goes to the terminal, rather than to its log
+    niceness: int = 0  # above 0, it gives way to the others when the cores are short
 
 
 @dataclass(frozen=True)
@@ -42,3 +45,5 @@ class Setup:
     px4_dir: Path | None = None
     headless: bool = False
     rviz_config: Path | None = None
+    truth: bool = True  # whether a simulator's true poses can be read
+    notes: tuple[str, ...] = ()  # for the record: how the back end changed the scenario

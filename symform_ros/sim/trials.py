@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -10,7 +11,9 @@ import numpy as np
 
 from symform_ros.arrays import Array, norm
 from symform_ros.control.assignment import assign
+from symform_ros.control.formation import Errors
 from symform_ros.control.proximity import separation
+from symform_ros.control.settling import NOISY_WINDOW, settling
 from symform_ros.control.vehicle import PERIOD
 from symform_ros.errors import InputError
 from symform_ros.flight.log import FlightLog, Frame
@@ -85,31 +88,37 @@ def judge(design: Design, batch: Batch, duration: float, settle: float = np.inf)
     """Fly a batch for `duration`, or until all its worlds have been formed for `settle` s."""
     formation, tolerance = design.formation, design.scenario.formation.tolerance
     closest = separation(batch.positions)
-    since, fastest = np.zeros((2, len(closest)))
-    ticks = max(1, round(duration / PERIOD))
+    missed_at, fastest = np.zeros((2, len(closest)))
+    ticks, period = max(1, round(duration / PERIOD)), _ERRORS_EVERY * PERIOD
+    misses, recent = [], deque[Errors](maxlen=round(NOISY_WINDOW / period) + 1)
     for tick in range(1, ticks + 1):
         batch.step()
         if tick % _SEPARATION_EVERY == 0:
             closest = np.minimum(closest, separation(batch.positions))
         if tick % _ERRORS_EVERY == 0 or tick == ticks:
-            errors = formation.errors(batch.positions)
-            formed: Array = errors.formed(formation.edge, tolerance)
-            since[~formed] = batch.time + _ERRORS_EVERY * PERIOD
+            recent.append(formation.errors(batch.positions))
+            misses.append(recent[-1].miss(formation.edge, tolerance).astype(np.float32))
+            missed_at[misses[-1] > 1] = batch.time
             fastest = np.maximum(fastest, norm(batch.command).max(axis=-1))
-            if batch.time - since.max() >= settle:
+            if batch.time - missed_at.max() >= settle + period:
                 break
-    return [
-        Outcome(
-            formed=bool(formed[world]),
-            time_to_form=float(since[world]) if formed[world] else None,
-            min_separation=float(closest[world]),
-            edge_error=float(errors.edge[world]),
-            center_error=float(errors.center[world]),
-            inverted=bool(errors.inverted[world]),
-            max_command=float(fastest[world]),
+    outcomes = []
+    for world, history in enumerate(np.transpose(misses)):
+        settled = settling(history, period)
+        errors = recent[settled.final - len(history)]
+        outcomes.append(
+            Outcome(
+                formed=settled.since is not None,
+                # The first frame comes one period after the start.
+                time_to_form=settled.since and (settled.since + 1) * period,
+                min_separation=float(closest[world]),
+                edge_error=float(errors.edge[world]),
+                center_error=float(errors.center[world]),
+                inverted=bool(errors.inverted[world]),
+                max_command=float(fastest[world]),
+            )
         )
-        for world in range(len(closest))
-    ]
+    return outcomes
 
 
 def _starts(design: Design, chance: np.random.Generator) -> Array:

@@ -12,15 +12,14 @@ from symform_ros.flight import px4
 from symform_ros.flight.capture import Pose
 from symform_ros.scenario.model import Scenario
 from symform_ros.sim.autopilot import Autopilot
+from symform_ros.sim.cameras import JUMP, corrupted
 from symform_ros.sim.estimator import WORLD_ORIGIN, Estimator
 from symform_ros.sim.faults import Faults
 from symform_ros.sim.quadcopter import Quadcopters
 from symform_ros.sim.starts import random_biases
 
 _COMMAND_LOSS = 0.006  # as measured on loopback
-_JUMP = 2.0  # m, of a pose_jump
 _EMPTY_BATTERY = 0.05
-_HIDDEN = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0)  # what a Vicon driver sends for an unseen body
 
 
 class World:
@@ -123,14 +122,11 @@ class World:
         self, drone: int, pose: Pose | None, estimate: px4.VehicleLocalPosition
     ) -> Pose | None:
         """Apply pose faults to the capture pose if there is one, and otherwise to the estimate."""
+        if pose:
+            return corrupted(drone, pose, self._active)
         lost, zero, jump = ((drone, f"pose_{k}") in self._active for k in ("loss", "zero", "jump"))
-        if pose is None:
-            estimate.xy_valid &= not lost
-            estimate.y += _JUMP * jump
-            if zero:
-                estimate.x = estimate.y = estimate.z = 0.0
-        elif zero:
-            pose.position, pose.attitude = _HIDDEN
-        elif jump:
-            pose.position = pose.position[0] + _JUMP, pose.position[1], pose.position[2]
-        return None if lost else pose
+        estimate.xy_valid &= not lost
+        estimate.y += JUMP * jump
+        if zero:
+            estimate.x = estimate.y = estimate.z = 0.0
+        return None

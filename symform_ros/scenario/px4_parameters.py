@@ -1,0 +1,42 @@
+"""The parameters that a simulated PX4 is given."""
+
+from symform_ros.scenario.model import Scenario
+
+# What docs/first-flight.md asks of a lab that flies under motion capture.
+CAPTURE = {
+    "EKF2_EV_CTRL": 11,  # fuse horizontal position, height and yaw
+    "EKF2_HGT_REF": 3,
+    "EKF2_GPS_CTRL": 0,
+    "EKF2_MAG_TYPE": 5,
+    "SYS_HAS_MAG": 0,
+    "SYS_HAS_GPS": 0,
+}
+_ALWAYS = {
+    "NAV_DLL_ACT": 0,  # the x500 airframe would demand a ground station
+    "COM_OBL_RC_ACT": 4,  # land if the setpoints stop
+    "COM_OF_LOSS_T": 1,  # PX4's script scales it by the pace, but the nodes keep simulated time
+    "UXRCE_DDS_SYNCT": 0,  # stamps in simulated time, from 1.15
+    "UXRCE_DDS_PTCFG": 1,  # discover on localhost only, from 1.15
+    "SIM_BAT_MIN_PCT": 80,
+    "SDLOG_PROFILE": 1,  # a real vehicle's log; SITL's own adds every raw sample
+}
+# SIH's IMU is far noisier than the estimator assumes, and that noise is not a parameter.
+_SIH_CAPTURE = {
+    "EKF2_EVP_NOISE": 0.01,
+    "EKF2_EVA_NOISE": 0.05,
+    "EKF2_ACC_NOISE": 1.0,
+    "EKF2_GYR_NOISE": 0.05,
+}
+_TRANSPORT = 0.02  # s from the cameras, through the bridge and the agent, to PX4
+_LONGEST_DELAY = 0.2  # s that the estimator's buffers span
+
+
+def sitl_parameters(scenario: Scenario, backend: str) -> dict[str, float]:
+    """Return the parameters, in the order in which to set them."""
+    parameters: dict[str, float] = dict(_ALWAYS)
+    if scenario.uses_capture:
+        parameters |= CAPTURE
+        parameters["EKF2_EV_DELAY"] = 1000 * min(scenario.poses.delay + _TRANSPORT, _LONGEST_DELAY)
+        if backend == "sih":
+            parameters |= _SIH_CAPTURE
+    return parameters
