@@ -62,6 +62,8 @@ class SitlNode(TickedNode):
         """Pass on the poses that come, and make the simulator wait for whoever is behind."""
         patience = _WAITING if any(self._pacer.waiting) else _IDLE
         ready = select.select(self._truth.files, [], [], patience)[0]
+        if self.leaving:  # the same signal has ended the tool that the poses come from
+            return
         poses = [pair for file in ready for pair in self._truth.read(file)]
         if self._epochs:
             self._fly(poses, time.monotonic())
@@ -119,9 +121,12 @@ class SitlNode(TickedNode):
             self._overloaded = not self._overloaded
             self._overloads.publish(Bool(data=self._overloaded))
 
-    def _on_estimate(self, drone: int, _: bytes) -> None:
+    def _on_estimate(self, drone: int, serialized: bytes) -> None:
         self._startup.linked.add(drone)
-        self._pacer.allow(("px4", drone), self.now + _PX4_LAG, time.monotonic())
+        # SIH runs inside PX4 and waits for it. Suspending that process would only hold PX4 up.
+        if self._epochs and isinstance(self._truth, GazeboTruth):
+            stamp = streams.px4_stamp(serialized) - self._epochs[drone]
+            self._pacer.allow(("px4", drone), stamp + _PX4_LAG, time.monotonic())
 
     def _on_command(self, drone: int, stamp: float, frame: bytes, velocity: Vector) -> None:
         self._pacer.allow(("nodes", drone), stamp + _DRONE_LAG, time.monotonic())

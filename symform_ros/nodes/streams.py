@@ -44,6 +44,11 @@ def unpack(data: bytes, strings: int) -> tuple[float, bytes, Vector]:
     return sec + nanosec * 1e-9, name, struct.unpack_from(order + "3d", data, at + (4 - at) % 8)
 
 
+def px4_stamp(data: bytes) -> float:
+    """Return the time, in s, with which every serialized PX4 message begins."""
+    return int.from_bytes(data[4:12], "little" if data[1] & 1 else "big") * 1e-6
+
+
 def publisher(
     node: Node, kind: Any, topic: str, child: str = ""
 ) -> Callable[[float, Sequence[float]], None]:

@@ -14,9 +14,10 @@ SITL_FAULTS = ("pose_loss", "pose_zero", "pose_jump")  # on the capture, if ther
 # Stock SIH misses its velocity setpoints by decimetres per second, and the paper's law has no
 # integral action.
 _SIH_BIAS_GAIN, _SIH_TOLERANCE = 2.0, 0.1
-# Cores that a flight in real time keeps busy: once, and for each drone.
-_COST = {"gazebo": (0.5, 0.45), "sih": (0.3, 0.35)}
-_LOAD = 0.8  # the share of the cores to use
+# A flight in real time keeps `factor * drones ** power` slow cores busy. Gazebo sends every PX4
+# the poses of all.
+_COST = {"gazebo": (0.48, 1.5), "sih": (0.4, 1.0)}
+_LOAD = 0.9  # the share of the cores to use
 
 
 def for_backend(scenario: Scenario, backend: str, truth: bool = True) -> Scenario:
@@ -48,8 +49,8 @@ def for_backend(scenario: Scenario, backend: str, truth: bool = True) -> Scenari
 
 def default_speed(backend: str, drones: int, cores: int) -> float:
     """Return the pace that so many cores can hold: real time at most, in steps of 0.05."""
-    once, each = _COST[backend]
-    pace = _LOAD * cores / (once + each * drones)
+    factor, power = _COST[backend]
+    pace = _LOAD * cores / (factor * drones**power)
     return min(max(math.floor(20 * pace) / 20, 0.1), 1.0)
 
 

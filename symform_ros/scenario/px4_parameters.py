@@ -26,6 +26,10 @@ _SIH_CAPTURE = {
     "EKF2_EVA_NOISE": 0.05,
     "EKF2_ACC_NOISE": 1.0,
     "EKF2_GYR_NOISE": 0.05,
+    # The estimate runs on the IMU alone for the longest delay of any sensor, so keep that short.
+    "EKF2_ASP_DELAY": 0,
+    "EKF2_TAU_VEL": 0.1,
+    "EKF2_TAU_POS": 0.1,
 }
 _TRANSPORT = 0.02  # s from the cameras, through the bridge and the agent, to PX4
 _LONGEST_DELAY = 0.2  # s that the estimator's buffers span
@@ -39,4 +43,5 @@ def sitl_parameters(scenario: Scenario, backend: str) -> dict[str, float]:
         parameters["EKF2_EV_DELAY"] = 1000 * min(scenario.poses.delay + _TRANSPORT, _LONGEST_DELAY)
         if backend == "sih":
             parameters |= _SIH_CAPTURE
+            parameters["EKF2_DELAY_MAX"] = parameters["EKF2_EV_DELAY"] + 1000 * _TRANSPORT
     return parameters
