@@ -1,15 +1,23 @@
 """The process lists. With PX4_DIR set, they are also held against PX4's start-up scripts."""
 
 import os
+import re
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
+from helpers import ROOT, fault
 
 from symform_ros.embedded import isolation
+from symform_ros.embedded.interfaces import RELEASES, message_definitions, release_of
+from symform_ros.embedded.seeding import build_seed_library
 from symform_ros.errors import InputError
+from symform_ros.scenario import sitl
+from symform_ros.scenario.backends import sitl_notes
 from symform_ros.scenario.load import load_scenario
 from symform_ros.scenario.processes import for_backend, list_processes
+from symform_ros.scenario.px4_parameters import CAPTURE
 from symform_ros.scenario.setup import Role, Setup
 
 BUILD = "build/px4_sitl_default"
@@ -140,6 +148,89 @@ def test_scenarios_are_adapted_to_the_back_end():
     assert (limits.min_distance, limits.reach) == pytest.approx((0.8, 1.3))
     with pytest.raises(InputError, match="measured `start`"):
         for_backend(load_scenario("dome"), "hardware")
+
+
+@pytest.mark.parametrize("backend", ["gazebo", "sih"])
+@pytest.mark.parametrize(
+    ("name", "settings", "captured"),
+    [
+        ("four_drones", [], True),
+        ("six_drones", [], True),
+        ("show", ["poses.source=vrpn_mocap", "poses.up=y"], True),
+        ("six_drones", ["poses.source=px4"], False),
+        ("four_drones", ["poses.source=gps", "poses.origin=[47, 8]"], False),
+    ],
+)
+def test_px4_flies_without_gps_only_under_capture(installed, backend, name, settings, captured):
+    asked = load_scenario(name, settings)
+    flown = for_backend(asked, backend)
+    processes = list_processes(flown, Setup(Path("/out"), backend, px4_dir=installed))
+    hook = next(p for p in processes if p.name == "px4_1.px4").files[
+        Path("/out/px4/px4-rc.simulator")
+    ]
+    assert (flown.uses_capture, "param set EKF2_GPS_CTRL 0\n" in hook) == (captured, captured)
+    assert ("without GPS" in sitl_notes(asked, flown, truth=True)[0]) == captured
+
+
+def test_simulated_capture_has_the_settings_that_a_lab_is_told_to_make():
+    page = (ROOT / "docs/first-flight.md").read_text()
+    advice = page.partition("With motion capture, also set")[2].partition("reboot")[0]
+    assert {name: int(value) for name, value in re.findall(r"`(\w+)` (\d+)", advice)} == CAPTURE
+
+
+def test_a_px4_without_mavlink_flies_on_gps_and_says_so(installed):
+    assert [sitl.has_truth(installed, backend) for backend in ("gazebo", "sih")] == [True, False]
+    asked = load_scenario("four_drones")
+    flown = for_backend(asked, "sih", truth=False)
+    assert flown.poses.source == "px4"
+    assert "judged on their own estimates" in sitl_notes(asked, flown, truth=False)[0]
+    script(installed / BUILD / "bin/px4-mavlink")
+    assert sitl.has_truth(installed, "sih")
+
+
+def test_sih_gets_allowances_that_are_said_and_can_be_refused():
+    asked = load_scenario("six_drones", [fault("stuck"), "sim.wind=[1, 0, 0]"])
+    flown = for_backend(asked, "sih")
+    notes = " ".join(sitl_notes(asked, flown, truth=True))
+    assert (flown.control.bias_gain, flown.formation.tolerance) == (2, 0.1)
+    assert all(s in notes for s in ("bias_gain is 2", "tolerance is 10%", "here: sim.wind, stuck"))
+    strict = load_scenario("six_drones", ["control.bias_gain=0", "formation.tolerance=0.025"])
+    assert for_backend(strict, "sih").control == strict.control
+    assert for_backend(strict, "sih").formation == strict.formation
+    gazebo = for_backend(asked, "gazebo")
+    assert (gazebo.control, gazebo.formation) == (asked.control, asked.formation)
+
+
+@pytest.mark.parametrize("backend", ["gazebo", "sih"])
+def test_the_pace_is_chosen_unless_it_is_given(installed, monkeypatch, backend):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0})
+    chosen = listed(backend, installed)["px4_1.px4"].env["PX4_SIM_SPEED_FACTOR"]
+    assert chosen == {"gazebo": "0.25", "sih": "0.5"}[backend]
+    assert for_backend(load_scenario("six_drones", ["sim.speed=1"]), backend).sim.speed == 1
+
+
+def test_each_px4_draws_its_own_noise(installed):
+    assert build_seed_library(installed.parent / "out/px4")
+    code = "import ctypes; c = ctypes.CDLL(None); a = c.rand(); c.srand(1234); print(a, c.rand())"
+
+    def draws(name):
+        env = os.environ | listed("sih", installed)[f"{name}.px4"].env
+        return subprocess.check_output([sys.executable, "-c", code], env=env).split()
+
+    first, again, second = draws("px4_1"), draws("px4_1"), draws("px4_2")
+    assert first == again
+    assert not set(first) & set(second)
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_the_release_is_found_from_the_trees_messages(tmp_path, release):
+    for name, text in message_definitions(release).items():
+        folder = "msg/versioned" if "MESSAGE_VERSION" in text else "msg"
+        commented = text.replace("\n", "\t# [m/s] a = b\n\n") + "uint8 SOME_CONSTANT=3"
+        script(tmp_path / folder / f"{name}.msg", commented)
+    assert release_of(tmp_path) == (release, [])
+    script(tmp_path / "msg/OffboardControlMode.msg", "uint64 timestamp")
+    assert release_of(tmp_path) == (release, ["OffboardControlMode"])
 
 
 def test_hardware_splits_between_the_ground_and_the_drones():

@@ -16,8 +16,8 @@ from symform_ros.sim.startup import Startup
 
 @pytest.mark.parametrize("backend", ["gazebo", "sih"])
 def test_the_default_pace_follows_the_fleet_and_the_cores(backend):
-    by_fleet = [default_speed(backend, drones, 2) for drones in (4, 6, 20, 40)]
-    by_cores = [default_speed(backend, 6, cores) for cores in (1, 2, 4, 64)]
+    by_fleet = [default_speed(backend, drones, 2) for drones in (4, 8, 20, 40)]
+    by_cores = [default_speed(backend, 8, cores) for cores in (1, 2, 4, 64)]
     assert 1 >= by_fleet[0] > by_fleet[1] > by_fleet[2] >= by_fleet[3] >= 0.1
     assert by_cores[0] < by_cores[1] < by_cores[2] <= by_cores[3] == 1
 
@@ -38,6 +38,12 @@ def test_it_does_not_wait_for_ever_for_the_dead():
     pacer.allow("dead", 1.0, wall=0)
     assert (pacer.step([2.0], PATIENCE), pacer.gave_up) == ([True], False)
     assert (pacer.step([2.0], PATIENCE + 0.1), pacer.gave_up) == ([False], True)
+
+
+def test_a_follower_that_is_quiet_but_not_behind_is_no_sign_of_trouble():
+    pacer = Pacer(1)
+    pacer.allow("seldom", 1.5, wall=0)
+    assert (pacer.step([1.2], PATIENCE + 0.1), pacer.gave_up) == ([False], False)
 
 
 def test_worlds_of_unequal_speed_keep_in_step():

@@ -20,7 +20,7 @@ _POLL = 0.05  # s
 _GRACE = 3.0  # s that a process with nothing to finish gets before SIGKILL
 _REPEAT = 1.0  # s within which a second signal is the same request, passed on by `ros2 launch`
 _RESTARTS = 5
-_PARENT = os.getppid()  # noted early, since it may end before the flight begins
+_PARENTS = {os.getpid(): os.getppid()}  # noted early, since it may end before the flight begins
 _SET_PARENT_DEATH_SIGNAL = 1
 # It reads process groups until its input closes, as it does however the supervisor ends.
 _SWEEPER = "sh", "-c", 'for group in $(cat); do kill -s KILL -- "-$group"; done'
@@ -89,9 +89,10 @@ class Supervisor:
 
     def run(self) -> None:
         """Wait for the flight to end, then end the processes role by role."""
+        parent = _PARENTS.get(os.getpid(), os.getppid())
         while not (self._asked_at or self._is_over()):
             time.sleep(_POLL)
-            if os.getppid() != _PARENT:
+            if os.getppid() != parent:
                 self.ask_to_end()
         for role in Role:
             self._end(role)

@@ -151,4 +151,6 @@ def flight_phase(stage: Stage, mission: Phase, forming: bool) -> str:
         return "ground"
     if stage is Stage.FLYING and mission is Phase.TAKEOFF:
         return "takeoff"
+    if stage is Stage.FLYING and mission is Phase.LANDING:  # its bridge follows within a tick
+        return "landing"
     return "formation" if forming and stage is Stage.FLYING else "hold"

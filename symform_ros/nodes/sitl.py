@@ -2,6 +2,7 @@
 
 import select
 import time
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -81,7 +82,8 @@ class SitlNode(TickedNode):
             self._latest[drone] = pose
             self._startup.present.add(drone)
         if line := self._startup.progress(wall):
-            print(line, flush=True)
+            with suppress(OSError):  # the terminal may be gone
+                print(line, flush=True)
         if self._startup.is_over(wall):
             self._epochs = [pose.stamp for pose in self._latest]
 
@@ -106,7 +108,7 @@ class SitlNode(TickedNode):
 
     def _pace(self, wall: float) -> None:
         if self._flight_is_over:  # the nodes are leaving
-            self._pacer = Pacer(len(self._times))
+            return self._brakes.release()
         self._brakes.apply(self._pacer.step(self._times, wall))
         if self._pacer.gave_up:
             self._watch.restart()

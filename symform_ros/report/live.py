@@ -95,4 +95,4 @@ def _headline(log: FlightLog, frame: Frame, order: Order) -> str:
         errors = plan.formation().errors(frame.positions[list(plan.members)])
         return f"{line}: edge error {errors.edge:.1%}, centre error {errors.center:.2f} m"
     heights = frame.positions[:, 2][np.isfinite(frame.positions[:, 2])]
-    return f"{line}: highest {heights.max():.1f} m" if len(heights) else line
+    return f"{line}: highest {round(heights.max(), 1) + 0.0:.1f} m" if len(heights) else line

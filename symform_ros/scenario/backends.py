@@ -14,9 +14,8 @@ SITL_FAULTS = ("pose_loss", "pose_zero", "pose_jump")  # on the capture, if ther
 # Stock SIH misses its velocity setpoints by decimetres per second, and the paper's law has no
 # integral action.
 _SIH_BIAS_GAIN, _SIH_TOLERANCE = 2.0, 0.1
-# A flight in real time keeps `factor * drones ** power` slow cores busy. Gazebo sends every PX4
-# the poses of all.
-_COST = {"gazebo": (0.48, 1.5), "sih": (0.4, 1.0)}
+# The cores that each drone keeps busy in real time. A slower machine is left to the pacer.
+_COST = {"gazebo": 0.6, "sih": 0.3}
 _LOAD = 0.9  # the share of the cores to use
 
 
@@ -49,9 +48,8 @@ def for_backend(scenario: Scenario, backend: str, truth: bool = True) -> Scenari
 
 def default_speed(backend: str, drones: int, cores: int) -> float:
     """Return the pace that so many cores can hold: real time at most, in steps of 0.05."""
-    factor, power = _COST[backend]
-    pace = _LOAD * cores / (factor * drones**power)
-    return min(max(math.floor(20 * pace) / 20, 0.1), 1.0)
+    pace = _LOAD * cores / (_COST[backend] * drones)
+    return min(max(math.floor(20 * pace + 1e-9) / 20, 0.1), 1.0)
 
 
 def sitl_notes(asked: Scenario, flown: Scenario, truth: bool) -> list[str]:

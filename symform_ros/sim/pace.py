@@ -36,7 +36,7 @@ class Pacer:
     def step(self, times: Sequence[float], wall: float) -> list[bool]:
         """Return which simulators, at these times, must wait."""
         gone = [name for name, (_, said) in self._allowed.items() if wall - said > PATIENCE]
-        self.gave_up = bool(gone)
+        self.gave_up = any(self._allowed[name][0] < max(times) + _CATCH_UP for name in gone)
         for name in gone:
             del self._allowed[name]
         limit = min((until for until, _ in self._allowed.values()), default=math.inf)
