@@ -20,9 +20,13 @@ _ALWAYS = {
     "SIM_BAT_MIN_PCT": 80,
     "SDLOG_PROFILE": 1,  # a real vehicle's log; SITL's own adds every raw sample
 }
+_CAPTURE_NOISE = 0.01  # m, for PX4's 0.1: the estimate then recovers sooner from a poor IMU
+# A PX4 that waits for a core misses some of Gazebo's IMU samples. Over a gap of more than two
+# filter periods the estimator takes too little gravity, and believes that the drone has leapt.
+_GAZEBO_CAPTURE = {"EKF2_EVP_NOISE": _CAPTURE_NOISE, "EKF2_PREDICT_US": 20_000}
 # SIH's IMU is far noisier than the estimator assumes, and that noise is not a parameter.
 _SIH_CAPTURE = {
-    "EKF2_EVP_NOISE": 0.01,
+    "EKF2_EVP_NOISE": _CAPTURE_NOISE,
     "EKF2_EVA_NOISE": 0.05,
     "EKF2_ACC_NOISE": 1.0,
     "EKF2_GYR_NOISE": 0.05,
@@ -44,4 +48,6 @@ def sitl_parameters(scenario: Scenario, backend: str) -> dict[str, float]:
         if backend == "sih":
             parameters |= _SIH_CAPTURE
             parameters["EKF2_DELAY_MAX"] = parameters["EKF2_EV_DELAY"] + 1000 * _TRANSPORT
+        else:
+            parameters |= _GAZEBO_CAPTURE
     return parameters
