@@ -27,7 +27,7 @@ from symform_ros.sim.sih import SihTruth
 from symform_ros.sim.startup import Startup
 
 # How far each kind of follower may fall behind, in s. All are well inside its time-outs.
-_PX4_LAG, _DRONE_LAG, _COORDINATOR_LAG = 0.09, 0.13, 0.5
+_PX4_LAG, _LINK_LAG, _DRONE_LAG, _COORDINATOR_LAG = 0.09, 0.24, 0.13, 0.5
 _IDLE, _WAITING = 0.05, 0.003  # s of wall time between looks, with no poses coming
 
 
@@ -125,10 +125,15 @@ class SitlNode(TickedNode):
 
     def _on_estimate(self, drone: int, serialized: bytes) -> None:
         self._startup.linked.add(drone)
-        # SIH runs inside PX4 and waits for it. Suspending that process would only hold PX4 up.
-        if self._epochs and isinstance(self._truth, GazeboTruth):
-            stamp = streams.px4_stamp(serialized) - self._epochs[drone]
-            self._pacer.allow(("px4", drone), stamp + _PX4_LAG, time.monotonic())
+        if not self._epochs:
+            return
+        if isinstance(self._truth, GazeboTruth):
+            until = streams.px4_stamp(serialized) - self._epochs[drone] + _PX4_LAG
+        else:
+            # SIH runs inside PX4 and waits for all of it but its link, which can block for a
+            # second of the wall clock. Suspending the process lets that second pass.
+            until = self._times[drone] + _LINK_LAG
+        self._pacer.allow(("px4", drone), until, time.monotonic())
 
     def _on_command(self, drone: int, stamp: float, frame: bytes, velocity: Vector) -> None:
         self._pacer.allow(("nodes", drone), stamp + _DRONE_LAG, time.monotonic())
