@@ -5,5 +5,7 @@ formation:
   shape: dome
   edge: 2.0
   center: [0, 0, 5]
+safety:
+  land_at: start
 sim:
   duration: 40

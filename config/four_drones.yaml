@@ -18,6 +18,8 @@ avoidance:
   tanh_gain: 1.2
 poses:
   source: vicon_receiver
+safety:
+  land_at: start
 drones:
   - {name: px4_1, start: [-1.3, -0.8, 0]}
   - {name: px4_2, start: [1.3, -0.8, 0]}

@@ -8,6 +8,8 @@ formation:
   rpy_deg: [30, 0, 0]
 poses:
   source: vicon_receiver
+safety:
+  land_at: start
 steps:
   - {at: 12, shape: octahedron, rpy_deg: [0, 0, 0]}
   - {at: 24, shape: "prism:3", rpy_deg: [90, 0, 0]}

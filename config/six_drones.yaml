@@ -21,6 +21,7 @@ poses:
   source: vicon_receiver  # the paper simulates exact poses
 safety:
   takeoff_height: 2.0
+  land_at: start
 drones:
   - {name: px4_1, start: [-1.9, 0.3, 0]}
   - {name: px4_2, start: [-0.5, 1.4, 0]}

@@ -69,6 +69,11 @@ class _Fleet:
     def on_stage(self, drone, stage):
         self.each[drone].on_stage(0, stage)
 
+    def on_sighting(self, drone, position, now):
+        for pilot in self._in_earshot():  # the capture driver runs on the ground station
+            if drone in pilot.wanted_sightings():
+                pilot.on_sighting(drone, position, now)
+
     def on_order(self, order, now):
         for pilot in self._in_earshot():
             pilot.on_order(order, now)

@@ -26,8 +26,9 @@ LOSSES = ["pose_loss", "pose_zero", "pose_jump", "link_loss", "pilot_takeover", 
 def test_the_survivors_form_again(kind, settings):
     flight = Flight("octahedron", fault(kind), "sim.duration=16", *settings)
     outcome = flight.finish()
-    assert outcome.succeeded(0.8)
-    assert outcome.landed
+    assert (outcome.formed, outcome.too_close(0.8)) == (True, False)
+    assert outcome.left_armed == ("px4_2",) * (kind == "link_loss")  # it is not heard to disarm
+    assert outcome.succeeded(0.8) == (kind != "link_loss")
     assert not any(flight.armed)
     assert "px4_2 is lost" in flight.events
     assert (flight.mission.plan or flight.log.plans[2]).name == "square_pyramid"

@@ -9,6 +9,7 @@ import subprocess
 import threading
 import time
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import pytest
@@ -251,3 +252,48 @@ def test_injected_faults_and_onboard_consensus_in_shared_processes(tmp_path):
     assert {"px4_2 is lost: its battery is low", "took over a flight in progress"} <= set(
         flight.events
     )
+
+
+def test_a_recording_played_at_a_waiting_fleet_and_a_flying_one_changes_nothing(tmp_path):
+    topics = ["/formation/order", "/formation/plan", "/formation/consensus"]
+    topics += [f"/px4_{n}/{leaf}" for n in (1, 2, 3) for leaf in ("state", "report")]
+    settings = *PLAIN, "formation.shape=triangle", "formation.center=[0,0,2]", "sim.duration=6"
+    tape = []
+    with flying(tmp_path / "first", "show", *settings, "sim.speed=2") as flight:
+        for topic in topics:
+            note = partial(lambda topic, message: tape.append((topic, message)), topic)
+            flight.node.create_subscription(String, topic, note, 50)
+        flight.wait_for(lambda: flight.order and flight.order.phase == "done")
+    with flying(tmp_path / "second", "show", *settings, options=["--wait"]) as flight:
+        flight.receive(String, "/px4_3/report", 10)
+        publishers = {topic: flight.node.create_publisher(String, topic, 50) for topic in topics}
+        played = []
+
+        def play():
+            topic, message = tape[len(played) % len(tape)]
+            played.append(publishers[topic].publish(message))
+
+        flight.node.create_timer(0.004, play)
+        flight.wait_for(lambda: len(played) > len(tape))
+        assert flight.receive(PoseStamped, "/px4_1/pose")[0].pose.position.z < 0.01
+        assert (flight.events, flight.process.poll()) == ([], None)
+        assert flight.trigger("takeoff").success
+        flight.wait_for(lambda: "all down" in flight.events)
+        status, run = flight.finish()
+    assert (status, run["formed"]) == (0, True), flight.events
+
+
+def test_neighbours_follow_a_killed_drone_in_the_capture_stream(tmp_path):
+    settings = *TETRAHEDRON, "poses.source=vicon_receiver", "sim.duration=9"
+    with flying(tmp_path, "show", *settings) as flight:
+        flight.wait_for_formation(3)
+        flight.kill("bridge:px4_2")
+        flight.wait_for(lambda: flight.order.silent == (1,))
+        flight.wait_for(lambda: subscribers(flight, "/vicon/px4_2/px4_2").count("formation") == 3)
+        status, run = flight.finish()
+    assert (status, run["left_armed"], list(run["unseen"])) == (1, ["px4_2"], ["px4_2"])
+    assert run["min_separation"] > 0.8
+
+
+def subscribers(flight, topic):
+    return [info.node_name for info in flight.node.get_subscriptions_info_by_topic(topic)]

@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 from symform_ros.control.vehicle import PERIOD, VEHICLES
 from symform_ros.embedded.interfaces import RELEASES, message_definitions
 from symform_ros.flight import px4
+from symform_ros.flight.capture import Pose
 from symform_ros.sim.quadcopter import GRAVITY, Quadcopters
 from symform_ros.sim.world import World
 
@@ -168,3 +169,44 @@ def test_vision_must_be_exactly_right(q, frame, valid):
     vehicle = Vehicle(VICON).fly(1, None, px4.VehicleOdometry((1, 2, 0), (q, 0, 0, 0), frame))
     assert vehicle.latest[px4.VehicleLocalPosition].xy_valid == valid
     assert vehicle.command(px4.CMD_ARM, 1) == px4.TEMPORARILY_REJECTED  # Hold needs GPS
+
+
+def flying_on_vision(shift=lambda now: 0.0):
+    """Return a hovering vehicle, and a function that flies it on poses that are `shift` east."""
+    vehicle = Vehicle(VICON)
+
+    def fly(seconds, velocity=(0, 0, 0), seen=True):
+        for _ in range(round(seconds / PERIOD)):
+            x, y, z = vehicle.latest[Pose].position
+            pose = px4.VehicleOdometry((y, x + shift(vehicle.world.now), -z), (1.0, 0, 0, 0))
+            vehicle.fly(PERIOD, velocity, *[pose] * seen)
+
+    fly(1)
+    vehicle.arm()
+    fly(12, (0, 0, -1))
+    fly(5)
+    return vehicle, fly
+
+
+def test_the_estimate_follows_false_vision_and_the_drone_goes_the_other_way():
+    vehicle, fly = flying_on_vision(lambda now: 0.2 * max(now - 25, 0))
+    fly(20)
+    assert vehicle.latest[px4.VehicleLocalPosition].vy == pytest.approx(0, abs=0.01)
+    assert vehicle.velocity[0] == pytest.approx(-0.2, abs=0.01)
+
+
+def test_without_vision_it_drifts_and_then_descends():
+    vehicle, fly = flying_on_vision()
+    vehicle.autopilot.estimator.drift = 0.05, 0, 0
+    fly(4.4, seen=False)
+    assert vehicle.latest[px4.VehicleStatus].nav_state == px4.OFFBOARD
+    assert vehicle.velocity[0] == pytest.approx(-0.18, abs=0.03)
+    fly(0.6, seen=False)
+    assert vehicle.latest[px4.VehicleStatus].nav_state == px4.DESCEND
+
+
+def test_a_heading_that_is_not_held_wanders():
+    assert abs(Vehicle().hover().autopilot.yaw) > 0.05
+    assert Vehicle().hover().fly(4, (0, 0, 0), yaw=0.0).autopilot.yaw == pytest.approx(
+        np.pi / 2, 1e-3
+    )

@@ -45,7 +45,8 @@ def test_each_drone_gets_offboard_and_then_arm_under_its_own_id():
 
 def test_unused_setpoint_fields_are_nan_and_a_climb_is_negative():
     setpoints = Flight().fly_until().sent(0, px4.TrajectorySetpoint)
-    assert np.isnan([[*s.position, *s.acceleration, *s.jerk, s.yaw] for s in setpoints]).all()
+    assert np.isnan([[*s.position, *s.acceleration, *s.jerk] for s in setpoints]).all()
+    assert {setpoint.yaw for setpoint in setpoints} == {math.pi / 2}  # east, as it stood
     assert min(setpoint.velocity[2] for setpoint in setpoints) <= -1
 
 

@@ -88,7 +88,7 @@ def test_the_attitude_conversions_agree_with_scipy():
 def test_cameras_delay_blur_and_lose_poses():
     settings = "poses.delay=0.1", "sim.pose_noise=0.01", "sim.packet_loss=0.2"
     cameras = Cameras(scenario_of("triangle", VICON, *settings))
-    filmed = [cameras.film(0, Pose(t, (t, 0, 0), LEVEL), set()) for t in np.arange(0, 60, 0.02)]
+    filmed = [cameras.film(0, Pose(t, (t, 0, 0), LEVEL), {}) for t in np.arange(0, 60, 0.02)]
     lags = [pose.stamp - pose.position[0] for pose in filmed[5:] if pose]
     assert len(lags) / len(filmed) == pytest.approx(0.8, abs=0.03)
     assert (np.mean(lags), np.std(lags)) == pytest.approx((0.1, 0.01), rel=0.05)
@@ -96,6 +96,6 @@ def test_cameras_delay_blur_and_lose_poses():
 
 def test_a_capture_fault_strikes_only_its_own_drone():
     cameras, truth = Cameras(scenario_of("square", VICON)), Pose(1.0, (1.0, 1.0, 1.0), LEVEL)
-    faults = {(0, "pose_loss"), (1, "pose_zero"), (2, "pose_jump")}
+    faults = {(0, "pose_loss"): 0, (1, "pose_zero"): 0, (2, "pose_jump"): 2}
     lost, hidden, jumped, sound = (cameras.film(drone, truth, faults) for drone in range(4))
     assert (lost, hidden.attitude, jumped.position, sound) == (None, (0, 0, 0, 0), (3, 1, 1), truth)

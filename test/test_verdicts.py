@@ -111,3 +111,29 @@ def test_a_fleet_that_never_started_has_not_landed(log, frames):
     outcome, verdict = judged(replace(log, frames=log.frames[:frames]))
     assert not outcome.landed
     assert verdict.endswith("Nothing took off.")
+
+
+@pytest.mark.parametrize("attended", [False, True])
+def test_without_a_link_nothing_is_presumed_and_the_kill_stays(attended):
+    flight = Flight("tetrahedron", VICON, "sim.faults=[{at: 8, kind: link_loss}]")
+    flight.mission._attended = attended
+    flight.fly_until().fly_for(200)
+    assert "not seen to disarm: px4_1, px4_2, px4_3, px4_4. /formation/kill stays" in flight.events
+    assert flight.finished != attended
+    assert "Not seen to disarm: px4_1, px4_2, px4_3, px4_4." in judged(flight.log)[1]
+
+
+def test_a_link_that_returns_shows_the_disarm():
+    flight = Flight("tetrahedron", VICON, "sim.faults=[{at: 8, kind: link_loss, duration: 25}]")
+    assert (flight.finish().landed, flight.log.events[-1][1]) == (True, "all down")
+
+
+def test_the_verdict_says_who_was_unseen_and_for_how_long(log):
+    def hidden(frame):
+        return {"positions": np.where([[0], [1], [0], [0]], np.nan, frame.positions)}
+
+    first = np.flatnonzero(metrics.measure(log).forming)[0]
+    outcome, verdict = judged(changed(replace(log, truth=False), range(first, first + 100), hidden))
+    assert outcome.unseen == {"px4_2": 4.0}
+    assert "m among those seen (limit 0.8 m). Unseen: px4_2 for 4.0 s." in verdict
+    assert judged(log)[0].unseen == {}

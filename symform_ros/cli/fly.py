@@ -125,10 +125,8 @@ def _fly(scenario: Scenario, setup: Setup, env: dict[str, str]) -> int:
     for note in setup.notes:
         print(note, flush=True)
     if simulated:
-        settings = " ".join(
-            f"{k}={v}" for k, v in isolation.localhost_settings(setup.domain).items()
-        )
-        print(f"To look in with ros2: export {settings}", flush=True)
+        joining = isolation.joining_command(os.environ, setup.domain)
+        print(f"To look in with ros2: {joining}", flush=True)
     if (setup.wait or not simulated) and not setup.drone:
         print("To take off: ros2 service call /formation/takeoff std_srvs/srv/Trigger", flush=True)
     supervisor = Supervisor(list_processes(scenario, setup), env, setup.folder / "logs", simulated)

@@ -12,16 +12,22 @@ from symform_ros.embedded.interfaces import MARKER
 from symform_ros.errors import InputError
 
 DOMAINS = range(77, 102)  # above 101, DDS ports meet Linux's ephemeral ones
+# How the variables begin that can make a middleware look beyond this machine, or past the domain.
 _WIDENING = (
     "ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_SUPER_CLIENT", "ROS_LOCALHOST_ONLY",
-    "FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE", "CYCLONEDDS_URI",
+    "ROS2_EASY_MODE", "FASTRTPS_", "FASTDDS_", "CYCLONEDDS_", "ZENOH_", "NDDS_", "RMW_CONNEXT_",
 )  # fmt: skip
 
 
 @contextmanager
 def own_domain(wanted: int | None = None) -> Iterator[int]:
     """Reserve a ROS domain that no other simulation here uses, and that is not the shell's own."""
-    ambient = os.environ.get("ROS_DOMAIN_ID")
+    ambient = os.environ.get("ROS_DOMAIN_ID", "").strip().lstrip("+0")
+    if str(wanted) == ambient:
+        raise InputError(
+            f"domain {wanted} is this shell's ROS_DOMAIN_ID, where real drones may be. "
+            "Choose another, or unset that."
+        )
     for domain in [d for d in DOMAINS if str(d) != ambient] if wanted is None else [wanted]:
         # An abstract socket is a lock that needs no file and cannot outlive its process.
         with socket.socket(socket.AF_UNIX) as lock:
@@ -41,9 +47,17 @@ def localhost_settings(domain: int) -> dict[str, str]:
     return {"ROS_DOMAIN_ID": str(domain), "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
 
 
+def joining_command(environment: Mapping[str, str], domain: int) -> str:
+    """Return the line with which a shell like this one joins a simulation, and nothing else."""
+    settings = localhost_settings(domain)
+    widening = [name for name in environment if name.startswith(_WIDENING) and name not in settings]
+    export = "export " + " ".join(f"{name}={value}" for name, value in settings.items())
+    return f"unset {' '.join(sorted(widening))}; {export}" if widening else export
+
+
 def isolated(environment: Mapping[str, str], domain: int) -> dict[str, str]:
     """Return the environment, changed so that DDS cannot leave this machine."""
-    kept = {name: value for name, value in environment.items() if name not in _WIDENING}
+    kept = {name: value for name, value in environment.items() if not name.startswith(_WIDENING)}
     return kept | localhost_settings(domain)
 
 

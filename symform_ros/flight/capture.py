@@ -1,22 +1,28 @@
 """The motion-capture drivers, and how to read one body's pose from each."""
 
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from symform_ros.arrays import Vector
+from symform_ros.arrays import FAR, Vector
 from symform_ros.flight.frames import Quaternion, z_up
 from symform_ros.scenario.model import Drone, Poses
 
 
 @dataclass(slots=True)
 class Pose:
-    """A pose in the world. A NaN attitude is unknown; an all-zero one means "not seen"."""
+    """A pose in the world. A NaN attitude is unknown; one that is no rotation means "not seen"."""
 
     stamp: float  # s on the sender's clock, or 0 if it has none
     position: Vector
     attitude: Quaternion
+
+
+def is_visible(pose: Pose) -> bool:
+    """Say whether the cameras saw the body. A driver may transform the zeros that say not."""
+    return sum(map(abs, pose.position)) < FAR and not abs(math.hypot(*pose.attitude) - 1) > 0.1
 
 
 def _from_parts(header: Any, p: Any, q: Any) -> Pose:

@@ -58,16 +58,22 @@ def drone_problems(
         yield f"estimator: PX4 has no valid position. {cause}"
     elif not scenario.uses_capture and not locator.located(now):
         yield "estimator: its position is unsteady or has no global origin. Wait for it."
+    elif not scenario.uses_capture and not locator.flown and locator.origin.strayed > _MISPLACED:
+        yield (
+            f"estimator: PX4 is {locator.origin.strayed:.1f} m from where it booted, so it may not "
+            "be at its start. Put it there and reboot it. safety.land_at: start spares you that."
+        )
     elif _fails_own_checks(link, locator) and not scenario.uses_capture:
         yield "arming: PX4's own checks fail. Wait for them, or see why in its console or QGC."
     if link.publishers > 1:
         yield f"namespace: {link.publishers} boards publish as /{drone.name}. Give each its own."
-    if link.status and link.status.arming_state == px4.ARMED and scenario.starts[index][2] == 0:
+    if link.status and link.status.arming_state == px4.ARMED and not drone.hovers:
         yield "arming: it is already armed. Disarm it."
     if link.battery is not None and link.battery < scenario.safety.battery_takeoff:
         yield f"battery: below {scenario.safety.battery_takeoff:.0%}. Change it."
     if scenario.uses_capture:
-        yield from _capture_problems(scenario, index, locator, now)
+        flown = locator.flown or bool(link.status and link.status.latest_disarming_reason)
+        yield from _capture_problems(scenario, index, locator, flown, now)
 
 
 def fleet_problems(scenario: Scenario, states: Sequence[State | None]) -> list[list[str]]:
@@ -99,9 +105,9 @@ def fleet_problems(scenario: Scenario, states: Sequence[State | None]) -> list[l
 
 
 def _fails_own_checks(link: Link, locator: Locator) -> bool:
-    """Trust PX4's flag only where it can pass: not without GPS, nor in Offboard with no stream."""
+    """Trust PX4's flag only where it can pass: with GPS, and in a mode that arms by itself."""
     status, estimate = link.status, locator.estimate
-    if not (status and estimate and estimate.xy_global) or status.nav_state == px4.OFFBOARD:
+    if not (status and estimate and estimate.xy_global) or status.nav_state != px4.HOLD:
         return False
     return not status.pre_flight_checks_pass and status.arming_state != px4.ARMED
 
@@ -116,8 +122,9 @@ def _silence(name: str, link: Link) -> str:
 
 
 def _capture_problems(
-    scenario: Scenario, index: int, locator: Locator, now: float
+    scenario: Scenario, index: int, locator: Locator, flown: bool, now: float
 ) -> Iterator[str]:
+    """A drone that has `flown` since it booted has shown its body to be right, wherever it is."""
     drone, pose, estimate = scenario.drones[index], locator.pose, locator.estimate
     # A body hidden for a frame or two is normal, and shows in the rate if it is frequent.
     passing = "hidden" in locator.rejection and locator.located(now)
@@ -130,14 +137,18 @@ def _capture_problems(
         return
     start, yaw = scenario.starts[index], frames.yaw_of(pose.attitude)
     seen = ", ".join(f"{coordinate:.1f}" for coordinate in pose.position)
-    if abs(pose.position[2] - start[2]) > _MISPLACED:
+    if flown:
+        misplaced = pose.position[2] > max(z for _, _, z in scenario.starts) + _MISPLACED
+    else:
+        misplaced = abs(pose.position[2] - start[2]) > _MISPLACED
+    if misplaced:
         yield f"capture: seen at ({seen}), the wrong height. Check poses.up and poses.units."
-    elif scenario.placed and math.dist(pose.position, start) > _MISPLACED:
+    elif not flown and scenario.placed and math.dist(pose.position, start) > _MISPLACED:
         yield f"capture: seen at ({seen}), not at its start. Check for swapped bodies and axes."
     if math.isfinite(yaw):
         if frames.angle_between(pose.attitude, frames.level_attitude(yaw)) > _MISALIGNED:
             yield "capture: its body is not level. Check poses.up, or redefine the body."
-        headings = [] if drone.yaw_deg is None else [math.radians(drone.yaw_deg)]
+        headings = [] if flown or drone.yaw_deg is None else [math.radians(drone.yaw_deg)]
         headings += [frames.swap_yaw_heading(estimate.heading)] if estimate else []
         if any(abs(frames.wrapped(yaw - heading)) > _MISALIGNED for heading in headings):
             yield "capture: its yaw is not PX4's or yaw_deg. Define the body with the nose along x."

@@ -57,6 +57,12 @@ def yawed(q: Quaternion, angle: float) -> Quaternion:
     return cos * x - sin * y, cos * y + sin * x, cos * z + sin * w, cos * w - sin * z
 
 
+def turned(q: Quaternion, angle: float) -> Quaternion:
+    """Return an attitude after a turn about the body's own z axis."""
+    (x, y, z, w), sin, cos = q, math.sin(angle / 2), math.cos(angle / 2)
+    return cos * x + sin * y, cos * y - sin * x, cos * z + sin * w, cos * w - sin * z
+
+
 def yaw_of(q: Quaternion) -> float:
     """Return the angle of the body's nose from the world's x axis."""
     x, y, z, w = q

@@ -3,69 +3,62 @@
 import math
 from collections import deque
 
-from symform_ros.arrays import FAR, Vector
+from symform_ros.arrays import FAR, Vector, minus, plus, scaled, towards
 from symform_ros.flight import frames
-from symform_ros.flight.capture import Pose
+from symform_ros.flight.capture import Pose, is_visible
 from symform_ros.flight.messages import STALE
+from symform_ros.flight.origins import Origin
 from symform_ros.flight.px4 import VehicleLocalPosition
+from symform_ros.flight.slippage import Slippage
+from symform_ros.flight.stamps import Latency, SampleClock
+from symform_ros.flight.stillness import Stillness
 from symform_ros.scenario.model import Scenario
 
-_JITTER = 0.05  # s of variation in latency that a sender's stamps may correct
-_BACKLOG = 0.25  # s later than usual, from which a pose is history
-_CLOCK_STEP = 0.5  # s of nothing but late poses, after which the sender's clock was just reset
+FROZEN = "its pose is frozen, while PX4 says that it moves"
+ADRIFT = "its pose slides or is late: it does not move as PX4 says"
 _JUMP = 0.3  # m from the expected position
 _DRIFT = 0.05  # m/s^2: PX4's dead reckoning is off by this, times the square of the time unseen
 _MOST_DRIFT = 0.4  # m; any more, and a neighbour's body could pass for the drone's own
 _FLIP = math.radians(70)
 _CARRIED = 1.0  # s after which a movable drone is believed to be wherever it now appears
-_RESET_BLEND = 0.3  # m/s at which a correction to a shared frame is let in
-
-
-class SampleClock:
-    """Maps a sender's stamps to local time, without assuming that the two clocks agree."""
-
-    def __init__(self) -> None:
-        self._offset = math.inf
-        self._stamp = math.nan
-        self._late_since = math.inf
-
-    def local(self, stamp: float, now: float) -> float | None:
-        """Return when a sample was taken, or None if it is a repeat or part of a backlog."""
-        if not stamp:
-            return now
-        repeated, self._stamp, latency = stamp == self._stamp, stamp, now - stamp
-        if repeated:
-            return None
-        if latency - self._offset > _BACKLOG:
-            self._late_since = min(self._late_since, now)
-            if now - self._late_since < _CLOCK_STEP:
-                return None
-        self._late_since = math.inf
-        self._offset = min(max(self._offset, latency - _JITTER), latency)
-        return stamp + self._offset
+_LONGEST_STEP = 1.0  # s over which PX4's velocity is interpolated
+_WITNESS_ABSENT = 0.15  # s without an estimate
+_STRIKES = 3  # alarms in one flight, after which the poses are not believed again
 
 
 class Locator:
-    """Accepts a pose only if it continues the last one, as PX4's own velocity extends it."""
+    """Accepts a pose only if it continues the last one, and moves as PX4's velocity says."""
 
     def __init__(self, scenario: Scenario, index: int) -> None:
-        self._poses, self._start = scenario.poses, scenario.starts[index]
-        self._captured = scenario.uses_capture
-        self._clock = SampleClock()
-        self._expected: Vector = (0.0, 0.0, 0.0)
-        self._shift: Vector = (0.0, 0.0, 0.0)  # from PX4's estimate to the world
-        self._resets = (0, 0)
-        self._speed = self._heading = self._heading_at_pose = 0.0
+        self._captured, delay = scenario.uses_capture, scenario.poses.delay
+        self.origin = Origin(scenario, index)
+        self._clock, self._latency = SampleClock(), Latency()
+        self.stillness = Stillness(delay, scenario.control.max_speed)
+        self._slippage = Slippage(delay, scenario.poses.slack)
+        self._alarm, self._strikes = "", 0
+        self._velocity: Vector = (0.0, 0.0, 0.0)  # PX4's, ENU
+        self._travel: Vector = (0.0, 0.0, 0.0)  # its sum
+        self._heading = self._heading_at_pose = 0.0
         self._sighted, self._unseen = -math.inf, 0.0  # the last pose, good or not; s without any
         self._arrivals: deque[float] = deque(maxlen=100)
-        self.movable = True  # whether the drone is waiting on the ground, and may be carried
+        # The bridge keeps these four true.
+        self.movable = True  # whether the drone is on the ground and disarmed, and may be carried
         self.flown = False  # whether it may have left its start
+        self.aloft = False  # whether it is clear of the ground
+        self.touching_down = False  # if so, the bump will upset PX4's velocity
         self.pose: Pose | None = None  # the latest good one, stamped in local time
+        self.reckoned: Vector = (0.0, 0.0, 0.0)  # that position, carried on by PX4's velocity
         self.heard = -math.inf
+        self.vouched = -math.inf  # when a pose last came that was beyond doubt, and so fit for PX4
         self.estimate: VehicleLocalPosition | None = None  # the latest, if it is valid
         self.estimate_heard = -math.inf
         self.rejection = ""  # why a pose was last refused
         self.rejected = -math.inf
+
+    @property
+    def climb(self) -> float:
+        """The upward speed, by PX4, in m/s."""
+        return self._velocity[2]
 
     def located(self, now: float) -> bool:
         """Say whether the latest good pose is fresh."""
@@ -77,16 +70,20 @@ class Locator:
 
     def on_estimate(self, estimate: VehicleLocalPosition, now: float) -> None:
         """Take PX4's local position."""
-        dt, self.estimate_heard = min(now - self.estimate_heard, STALE), now
+        dt, self.estimate_heard = min(now - self.estimate_heard, _LONGEST_STEP), now
         e = estimate
         size = abs(e.x) + abs(e.y) + abs(e.z) + abs(e.vx) + abs(e.vy) + abs(e.vz) + abs(e.heading)
         self.estimate = e if e.xy_valid and e.z_valid and size < FAR else None
-        if self.estimate is None:
+        if not size < FAR:
             return
-        x, y, z = self._expected
-        self._expected = x + e.vy * dt, y + e.vx * dt, z - e.vz * dt
-        self._speed, self._heading = math.hypot(e.vx, e.vy, e.vz), e.heading
-        if not self._captured and (position := self._in_world(e, dt)):
+        # Even once PX4 has disowned its position, its velocity is the best guess that there is.
+        before, self._velocity, self._heading = self._velocity, (e.vy, e.vx, -e.vz), e.heading
+        step = scaled(towards(before, self._velocity, 0.5), dt)
+        self._travel, self.reckoned = plus(self._travel, step), plus(self.reckoned, step)
+        if self._captured or self.estimate is None:
+            return
+        expected = self.reckoned if self.pose and self.flown else None
+        if position := self.origin.place(e, expected, dt):
             attitude = frames.level_attitude(frames.swap_yaw_heading(e.heading))
             # A simulator's stamps stall and leap, so a late estimate is no sign of a backlog.
             stamp = self._clock.local(e.timestamp * 1e-6, now) or now
@@ -98,51 +95,63 @@ class Locator:
             self._reject("its name appears twice in the capture stream", now)
         elif poses:
             pose = poses[0]
-            if not sum(map(abs, pose.position)) < FAR or math.hypot(*pose.attitude) < 0.5:
+            if not is_visible(pose):
                 self._reject("its body is hidden from the cameras", now)
+            elif self._latency.has_grown(pose.stamp, now, self.movable):
+                self._reject("its poses arrive late", now)
             elif (stamp := self._clock.local(pose.stamp, now)) is None:
                 self._reject("its poses arrive late or repeat", now)
             else:
-                whole = math.hypot(*pose.attitude) < 2
-                attitude = pose.attitude if whole else (math.nan, math.nan, math.nan, math.nan)
-                self._consider(Pose(stamp, pose.position, attitude), now)
-
-    def _in_world(self, e: VehicleLocalPosition, dt: float) -> Vector | None:
-        source, (x, y, z) = self._poses.source, (e.y, e.x, -e.z)
-        if source == "gps" and self._poses.origin:
-            if not (e.xy_global and abs(e.ref_lat) + abs(e.ref_lon) <= 270):
-                return None
-            east, north = frames.east_north(self._poses.origin, e.ref_lat, e.ref_lon)
-            x, y = x + east, y + north
-        # Along an axis with no shared origin, the drone's known start ties PX4's to the world.
-        own_xy, own_z = source == "px4", source != "px4_shared"
-        resets = e.xy_reset_counter, e.z_reset_counter
-        sx, sy, sz = self._shift
-        if self.pose is None or not self.flown:
-            sx, sy = (self._start[0] - x, self._start[1] - y) if own_xy else (0.0, 0.0)
-            sz = self._start[2] - z if own_z else 0.0
-        elif resets != self._resets:
-            sx, sy, sz = self._expected[0] - x, self._expected[1] - y, self._expected[2] - z
-        elif not own_xy:
-            keep = max(0.0, 1 - _RESET_BLEND * dt / (math.hypot(sx, sy, sz * (not own_z)) + 1e-9))
-            sx, sy, sz = sx * keep, sy * keep, sz if own_z else sz * keep
-        self._resets, self._shift = resets, (sx, sy, sz)
-        return x + sx, y + sy, z + sz
+                self._consider(Pose(stamp, pose.position, pose.attitude), now)
 
     def _consider(self, pose: Pose, now: float) -> None:
+        if alarm := self._alarm and self._cross_examine(pose.position, now):
+            return self._reject(alarm, now)
+        if break_in_motion := self._discontinuity(pose, now):
+            return self._reject(break_in_motion, now)
+        if alarm := self._cross_examine(pose.position, now):
+            return self._reject(alarm, now)
+        self.pose, self.heard, self.reckoned = pose, now, pose.position
+        if not (self.stillness.doubtful or self._slippage.doubtful):
+            self.vouched = now
+        self._unseen, self._heading_at_pose = 0.0, self._heading
+        self._arrivals.append(now)
+
+    def _discontinuity(self, pose: Pose, now: float) -> str:
         gap = now - self.heard
         # Only time unseen widens the gate, so a body that stays swapped is never adopted.
         self._unseen, self._sighted = max(self._unseen, now - self._sighted), now
-        if self.pose is not None and (not self.movable or gap < _CARRIED):
-            allowed = _JUMP + 0.15 * min(gap, 2.0) + 0.1 * self._speed
-            allowed += min(_DRIFT * self._unseen**2, _MOST_DRIFT)
-            if math.dist(pose.position, self._expected) > allowed:
-                return self._reject("its pose jumps, as if two bodies swapped", now)
-            if self._captured and self._flipped(self.pose.attitude, pose.attitude):
-                return self._reject("its attitude flips; make its markers asymmetric", now)
-        self.pose, self.heard, self._expected = pose, now, pose.position
-        self._unseen, self._heading_at_pose = 0.0, self._heading
-        self._arrivals.append(now)
+        if self.pose is None or (self.movable and gap >= _CARRIED):
+            return ""
+        allowed = _JUMP + 0.15 * min(gap, 2.0) + 0.1 * math.hypot(*self._velocity)
+        allowed += min(_DRIFT * self._unseen**2, _MOST_DRIFT)
+        if math.dist(pose.position, self.reckoned) > allowed:
+            return "its pose jumps, as if two bodies swapped"
+        if self._captured and self._flipped(self.pose.attitude, pose.attitude):
+            return "its attitude flips; make its markers asymmetric"
+        return ""
+
+    def _cross_examine(self, position: Vector, now: float) -> str:
+        """Hold a pose against PX4's velocity, and return the alarm that stands, if any."""
+        stillness, slippage, silence = self.stillness, self._slippage, now - self.estimate_heard
+        travel = plus(self._travel, scaled(self._velocity, min(silence, _WITNESS_ABSENT)))
+        if self.movable:
+            self._alarm, self._strikes = "", 0
+        if self._strikes >= _STRIKES:
+            return self._alarm
+        no_witness = self.estimate is None or silence > _WITNESS_ABSENT
+        if not self._alarm and (self.movable or no_witness):
+            stillness.restart(position, travel, now)
+            if no_witness or slippage.doubtful:
+                slippage.forget()
+        stillness.examine(position, travel, math.hypot(*self._velocity), self.aloft, now)
+        if self._captured and not stillness.frozen:
+            alert = not (self.movable or self.touching_down)
+            slippage.examine(minus(position, travel), self._velocity, stillness.jitter, alert, now)
+        alarm = FROZEN if stillness.frozen else ADRIFT if slippage.adrift else ""
+        self._strikes += bool(alarm and not self._alarm)
+        self._alarm = alarm
+        return alarm
 
     def _flipped(self, before: frames.Quaternion, after: frames.Quaternion) -> bool:
         """A turn is no flip if PX4 made it too. PX4's heading alone may leap, at a reset."""

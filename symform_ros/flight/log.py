@@ -23,6 +23,7 @@ class Frame:
     phases: tuple[str, ...]  # each one of PHASES
     epoch: int  # of the plan last ordered
     overturned: tuple[int, ...] = ()  # drones that the simulator shows on their side or back
+    unseen: tuple[int, ...] = ()  # drones whose bridge had no position, whatever a simulator knows
 
     @property
     def phase(self) -> str:

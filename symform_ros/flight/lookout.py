@@ -2,18 +2,25 @@
 
 import numpy as np
 
-from symform_ros.arrays import Array, norm
+from symform_ros.arrays import Array, Vector, norm
 from symform_ros.control.proximity import nearest
-from symform_ros.control.steering import NEARBY, NEARBY_PERIOD, Traffic
+from symform_ros.control.steering import NEARBY, NEARBY_PERIOD, Limits, Traffic
 from symform_ros.control.tracks import UNSEEN, Tracks
+from symform_ros.flight import parting
 from symform_ros.flight.manoeuvres import outward
 from symform_ros.flight.messages import LEASE, STALE, Order
 
 BEACON_PERIOD = 0.5  # s between the poses that everyone hears
 _CURRENT = 0.1  # s for which a pose needs no allowance
 _COAST = 1.2  # s for which a silent drone is taken to fly on
+_STOPPING = 0.9  # s of its last velocity that a drone covers once its pose is lost
 _DRIFT = 0.4  # m allowed around a silent drone at rest
 _SILENT = 3 * BEACON_PERIOD + 0.1  # s after which a drone may be on its way down
+_BLIND_DRIFT = 0.04  # m/s^2 at which PX4's dead reckoning goes astray; see docs/performance.md
+_BLIND_HOLD, _BLIND_SINK = 3.0, 0.7  # s before it comes down, and m/s from then on
+_MOST_BLIND_DRIFT = 2.0  # m
+_LEAP = 0.6  # m from where a drone could be, beyond which a sighting is of something else
+_ALOFT = 0.4  # m
 
 
 class Lookout:
@@ -22,14 +29,34 @@ class Lookout:
     Across a network partition, neither side sees the other dodge, so only one side may. A drone
     that is cut off stays in its column, and at most slides outward to land `spacing` from one
     that was under it. The drones that still have the coordinator keep clear of all of that.
+
+    A drone whose bridge has stopped is followed by `sightings`, straight from the capture system.
     """
 
-    def __init__(self, tracks: Tracks, rows: Array, spacing: float) -> None:
+    def __init__(
+        self, tracks: Tracks, rows: Array, spacing: float, limits: Limits | None = None
+    ) -> None:
         self._tracks, self._rows, self._spacing = tracks, rows, spacing
+        self._limits, self._sightings = limits or Limits(), Tracks(len(tracks.heard))
         self._searched = -np.inf
         self._nearest = np.zeros((len(rows), 0), dtype=int)
         self._slides: dict[int, Array] = {}
         self._above_when_led = np.zeros(len(tracks.heard), dtype=bool)
+
+    def on_sighting(self, drone: int, position: Vector, now: float) -> None:
+        """Take a silent drone's position from the capture stream. Nobody else has checked it."""
+        tracks = self._known()
+        age = now - tracks.heard[drone]
+        reach = _LEAP + age * (_LEAP + norm(tracks.velocity[drone]))
+        if age > 0 and norm(tracks.position[drone] - position) < reach:
+            self._sightings.update(np.array([drone]), np.array([position]), np.array([now]), now)
+
+    def blind_slides(self, order: Order, now: float) -> Array:
+        """Return the slide (n, 2) with which each unseen drone parts from those below it."""
+        tracks = self._known()
+        unseen = np.flatnonzero(now - tracks.heard > STALE).tolist()
+        resting = tracks.position + _STOPPING * tracks.velocity
+        return parting.slides(resting, unseen, order.spec.center, self._limits)
 
     def survey(self, order: Order, order_heard: float, now: float) -> tuple[Traffic, Array]:
         """Return the traffic, and for each row the drones to keep clear of."""
@@ -47,11 +74,24 @@ class Lookout:
             near = np.hstack([near, np.where(extra == self._rows[:, None], near[:, :1], extra)])
         return traffic, near
 
+    def _known(self) -> Tracks:
+        """Return the tracks, with sightings in place of those that have stopped."""
+        tracks, sightings = self._tracks, self._sightings
+        followed = sightings.heard > tracks.heard + STALE
+        if not followed.any():
+            return tracks
+        known = Tracks(len(followed))
+        known.position = np.where(followed[:, None], sightings.position, tracks.position)
+        known.velocity = np.where(followed[:, None], sightings.velocity, tracks.velocity)
+        known.heard = np.where(followed, sightings.heard, tracks.heard)
+        return known
+
     def _traffic(self, order: Order, order_heard: float, now: float) -> Traffic:
-        tracks, age = self._tracks, np.minimum(now - self._tracks.heard, 1e3)
+        tracks = self._known()
+        age = np.minimum(now - tracks.heard, 1e3)
         oldest, coasted = age.max(), np.minimum(age, _COAST)[:, None]
         traffic = Traffic(tracks.position + tracks.velocity * coasted, tracks.velocity)
-        troubled = oldest > _SILENT or order.avoid or order.dropped
+        troubled = oldest > _SILENT or order.avoid or order.dropped or order.silent
         if not troubled:
             self._slides = {}
             if oldest <= _CURRENT:
@@ -62,16 +102,21 @@ class Lookout:
         if not troubled:
             return traffic
 
-        drones, silent = np.arange(len(age)), age > _SILENT
-        avoided, dropped = np.isin(drones, order.avoid), np.isin(drones, order.dropped)
+        avoided, dropped = np.zeros((2, len(age)), dtype=bool)
+        avoided[[drone for drone in order.avoid if 0 <= drone < len(age)]] = True
+        dropped[[drone for drone in order.dropped if 0 <= drone < len(age)]] = True
+        silent = age > _SILENT
         # Those who went silent along with the coordinator: it is this drone that is cut off.
         parted = silent & ~avoided & ~dropped & (now - order_heard > LEASE)
         parted &= np.abs(tracks.heard - order_heard) < _SILENT
         lost = (avoided | dropped | silent) & ~parted & (age > STALE)
         down = parted | (lost & dropped & ~avoided)
-        traffic.unruly = (avoided | silent) & ~down
+        followed = (tracks.heard > self._tracks.heard) & (tracks.position[:, 2] > _ALOFT)
+        traffic.unruly = (avoided | silent | followed) & ~down
+        adrift = np.minimum(age, _BLIND_HOLD + np.maximum(tracks.position[:, 2], 0) / _BLIND_SINK)
+        berth += lost * np.minimum(_BLIND_DRIFT * adrift**2 / 2, _MOST_BLIND_DRIFT)
 
-        self._note_slides(np.flatnonzero(lost).tolist(), traffic.position, order)
+        self._note_slides(np.flatnonzero(lost).tolist(), traffic.position, order, now)
         for drone, slide in self._slides.items():
             traffic.position[drone, :2] += doubt[drone] * slide / 2
             berth[drone] += doubt[drone] * norm(slide) / 2
@@ -80,11 +125,14 @@ class Lookout:
         traffic.position[parted & self._above_when_led] = UNSEEN
         return traffic
 
-    def _note_slides(self, lost: list[int], position: Array, order: Order) -> None:
-        """Keep how far (2,) each lost drone may slide, as judged when it went silent."""
+    def _note_slides(self, lost: list[int], position: Array, order: Order, now: float) -> None:
+        """Keep how far (2,) each lost drone may slide, cut off or blind, as judged at the time."""
         self._slides = {drone: slide for drone, slide in self._slides.items() if drone in lost}
-        for drone in set(lost) - set(self._slides):
+        if not (new := set(lost) - set(self._slides)):
+            return
+        blind = norm(self.blind_slides(order, now))
+        for drone in new:
             away = position[drone] - position
             stacked = ((norm(away[:, :2]) < self._spacing) & (away[:, 2] > 0)).any()
-            reach = self._spacing if stacked else 0.0
+            reach = max(self._spacing if stacked else 0.0, blind[drone])
             self._slides[drone] = reach * outward(position[drone], order.spec.center)

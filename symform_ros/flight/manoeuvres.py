@@ -15,6 +15,12 @@ def go_to(target: Array, stop: Array) -> Array:
     return clip_norm(_RETURN_GAIN * (target - stop), _SPEED)
 
 
+def sink_rate(height: Array) -> Array:
+    """Return the speeds at which to come down, from heights above the ground."""
+    rate: Array = np.clip(0.5 * height, _TOUCHDOWN_SPEED, _SPEED)
+    return rate
+
+
 def outward(position: Array, center: Vector | None) -> Array:
     """Return level unit vectors (..., 2) that point away from the formation's centre."""
     flat = position[..., :2] - (center or (0.0, 0.0))[:2] + (1e-3, 0)
@@ -22,7 +28,13 @@ def outward(position: Array, center: Vector | None) -> Array:
     return unit
 
 
-def descend(position: Array, others: Array, spacing: Array | float, center: Vector | None) -> Array:
+def descend(
+    position: Array,
+    others: Array,
+    spacing: Array | float,
+    center: Vector | None,
+    ground: Array | float = 0.0,
+) -> Array:
     """Return velocities (r, 3) that land drones `spacing` from their (r, K, 3) nearest.
 
     Drones whose footprints overlap slide apart. The upper one also drifts outward, so that it
@@ -38,5 +50,5 @@ def descend(position: Array, others: Array, spacing: Array | float, center: Vect
     apart = clip_norm((flat * (overlap / distance)[..., None]).sum(axis=1), _SPEED)
     apart += out * np.maximum(_OUTWARD_SPEED - dot(apart, out), 0)[:, None]
     headroom = np.where(in_the_way, away[..., 2] - spacing, np.inf).min(axis=1)
-    sink = np.clip(0.5 * position[:, 2], _TOUCHDOWN_SPEED, _SPEED)
+    sink = sink_rate(position[:, 2] - ground)
     return np.column_stack([apart, -np.clip(headroom, -_OUTWARD_SPEED, sink)])

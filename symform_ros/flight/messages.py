@@ -44,7 +44,8 @@ class Stage(str, Enum):
     ARMING = "arming"
     FLYING = "flying"
     DESCENDING = "descending"  # steered down, clear of the others
-    LANDING = "landing"  # in PX4's own Land mode
+    BLIND = "blind"  # coming down by dead reckoning, until its pose returns
+    LANDING = "landing"  # straight down, in Offboard or in PX4's own Land mode
     RELEASED = "released"  # a safety pilot or a PX4 failsafe has it
     DOWN = "down"
 
@@ -63,6 +64,9 @@ class Order:
     paused: bool = False  # until the operator resumes
     failure: str = ""  # why the mission was cut short
     skipped: tuple[int, ...] = ()  # steps, counted from 1, that failed the checks
+    run: int = 0  # made up by the coordinator, and kept by one that takes over
+    tickets: tuple[int, ...] = ()  # each drone's own; see warrant.py
+    silent: tuple[int, ...] = ()  # drones whose bridge has stopped: follow them in the capture
 
 
 @dataclass(frozen=True)
@@ -78,6 +82,7 @@ class Plan:
     points: tuple[Vector, ...]
     faces: tuple[tuple[int, ...], ...]
     edges: tuple[tuple[int, int], ...]
+    run: int = 0
 
     def __post_init__(self) -> None:
         slots = set(range(len(self.points)))
@@ -112,6 +117,7 @@ class Consensus:
 
     epoch: int
     values: Values
+    run: int = 0
 
 
 @dataclass(frozen=True)
@@ -136,6 +142,14 @@ class State:
     battery: float | None = None
     system_id: int = 0
     fleet: int = 0  # checksum of the settings that all hosts must share
+    ticket: int = 0  # that an order must carry
+    run: int = 0  # that it obeys; 0 until it has had an order
+    simulated: bool = False
+    linked: bool = True  # whether PX4 is heard. If not, `armed` is only the last that was known.
+
+    def is_flat(self, least: float) -> bool:
+        """Say whether the battery is known to be down to this share."""
+        return self.battery is not None and self.battery <= least
 
 
 def time_to_come_down(height: float) -> float:
@@ -147,10 +161,12 @@ def flight_phase(stage: Stage, mission: Phase, forming: bool) -> str:
     """Return one drone's phase as the outputs name it."""
     if stage in (Stage.DESCENDING, Stage.LANDING):
         return "landing"
+    if stage is Stage.ARMING and mission in (Phase.LANDING, Phase.KILL, Phase.DONE):
+        return "landing"  # it may have armed
     if stage in (Stage.GROUND, Stage.ARMING, Stage.DOWN) or mission is Phase.ARMING:
         return "ground"
     if stage is Stage.FLYING and mission is Phase.TAKEOFF:
         return "takeoff"
-    if stage is Stage.FLYING and mission is Phase.LANDING:  # its bridge follows within a tick
+    if stage in (Stage.FLYING, Stage.BLIND) and mission is Phase.LANDING:
         return "landing"
     return "formation" if forming and stage is Stage.FLYING else "hold"

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import zip_longest
 
 import numpy as np
 
@@ -11,9 +12,10 @@ from symform_ros.errors import InputError
 from symform_ros.flight import planner
 from symform_ros.flight.checks import fleet_problems
 from symform_ros.flight.messages import IN_THE_AIR, LEASE, Consensus, Order, Phase, Plan, Stage
-from symform_ros.flight.pilots import takeoff_heights
 from symform_ros.flight.roster import Roster
+from symform_ros.flight.warrant import new_token
 from symform_ros.scenario.design import Design
+from symform_ros.scenario.ground import takeoff_heights
 from symform_ros.scenario.model import FormationSpec, Scenario
 
 _REVIEW_PERIOD = 0.1  # s
@@ -23,6 +25,7 @@ _ARMING_TIMEOUT = 6.0  # s; PX4 disarms by itself after 10
 _TAKEOFF_TIMEOUT = 20.0  # s, beyond the climb itself
 _BLOCKED_TIMEOUT = 15.0  # s for which a healthy drone may fail to form
 _LANDING_TIMEOUT = 90.0  # s, beyond the descent itself
+_UNLINKED_WAIT = 30.0  # s for which, with nobody attending, a silent PX4 may yet be heard to disarm
 _AT_HEIGHT = 0.3  # m
 _EARLY = 1e-3  # s: rounding must not make a period miss its tick
 
@@ -36,15 +39,20 @@ class Mission:
     """
 
     def __init__(
-        self, design: Design, now: float, autostart: bool = True, attended: bool = False
+        self,
+        design: Design,
+        now: float,
+        autostart: bool = True,
+        attended: bool = False,
+        simulated: bool = False,
     ) -> None:
         self._attended = attended
         self._scenario: Scenario = design.scenario
         self._design: Design | None = design  # of order.spec; None until one is chosen
         self._duration, self._autostart = design.duration, autostart
         self._heights = takeoff_heights(self._scenario)
-        self.roster = Roster(self._scenario)
-        self.order = Order(Phase.GROUND, self._scenario.formation)
+        self.roster = Roster(self._scenario, simulated)
+        self.order = Order(Phase.GROUND, self._scenario.formation, run=new_token())
         self.plan: Plan | None = None
         self._since = self._stepped = self._unblocked_at = now
         self._reviewed = self._ordered = self._averaged = self._deadline = -math.inf
@@ -53,6 +61,7 @@ class Mission:
         self._events: list[str] = []
         self._elapsed = 0.0
         self._first_plan = True
+        self._warned = False  # of drones that were not seen to disarm
 
     def step(self, now: float) -> list[Order | Plan | Consensus | str]:
         """Advance, and return the messages that are due. Text is an event for the operator."""
@@ -118,6 +127,10 @@ class Mission:
             self._enter(Phase.HOLD, now)
 
     def _enter(self, phase: Phase, now: float, event: str = "") -> None:
+        # The tickets are taken once, so that a coordinator left running commands no later flight.
+        if self.order.phase is Phase.GROUND or phase is Phase.KILL:
+            pairs = zip_longest(self.roster.tickets, self.order.tickets, fillvalue=0)
+            self.order = replace(self.order, tickets=tuple(new or old for new, old in pairs))
         self.order, self._since, self._unblocked_at = replace(self.order, phase=phase), now, now
         self._events += [event] if event else []
 
@@ -125,7 +138,9 @@ class Mission:
         if self.order.phase is not Phase.LANDING:
             self.order = replace(self.order, failure=failure)
             highest = max(position[2] for position in self.roster.positions)
-            self._deadline = now + _LANDING_TIMEOUT + highest / self._vertical_speed
+            farthest = max(map(math.dist, self.roster.positions, self._scenario.starts))
+            way = highest + farthest * (self._scenario.safety.land_at == "start")
+            self._deadline = now + _LANDING_TIMEOUT + way / self._vertical_speed
             self._enter(Phase.LANDING, now, f"landing: {failure}" if failure else "landing")
 
     def _kill(self, now: float) -> None:
@@ -153,7 +168,7 @@ class Mission:
                 self.order.phase, lambda now: None
             )(now)
         elif phase is not Phase.DONE:
-            self._watch_the_dropped(now)
+            self._watch_the_landing(now)
             self._finish(now)
 
     def _wait(self, now: float) -> None:
@@ -181,7 +196,7 @@ class Mission:
         late = [
             f"{name} did not arm: {state.problems[0] if state and state.problems else 'silent'}"
             for name, state in zip(self._scenario.names, self.roster.states(now), strict=True)
-            if not (state and state.stage is Stage.FLYING)
+            if not (state and state.stage is Stage.FLYING and state.run == self.order.run)
         ]
         if not late:
             self.roster.trust_all(now)
@@ -209,7 +224,28 @@ class Mission:
     def _watch_the_dropped(self, now: float) -> None:
         roster = self.roster
         avoid = {*self._suspects, *(d for d in roster.dropped if roster.airborne(d, now))}
-        self.order = replace(self.order, dropped=tuple(roster.dropped), avoid=tuple(sorted(avoid)))
+        self.order = replace(
+            self.order,
+            dropped=tuple(roster.dropped),
+            avoid=tuple(sorted(avoid)),
+            silent=roster.silent(now) if self._scenario.uses_capture else (),
+        )
+
+    def _watch_the_landing(self, now: float) -> None:
+        """Name the drones that cannot give way, and send down at once any that must not wait."""
+        roster, safety, suspects = self.roster, self._scenario.safety, {}
+        unseen = roster.unseen(now)
+        for drone in filter(roster.was_flying, list(roster.members)):
+            state = roster.state(drone, now)
+            if state is None or (safety.land_at == "start" and state.is_flat(safety.battery_land)):
+                roster.drop(drone, now)
+            elif drone in unseen or state.stage is Stage.RELEASED or not state.linked:
+                suspects[drone] = state.problems[0] if state.problems else ""
+        for drone, trouble in suspects.items():
+            if trouble and not self._suspects.get(drone):
+                self._events.append(f"{self._scenario.names[drone]}: {trouble}")
+        self._suspects = suspects
+        self._watch_the_dropped(now)
 
     def _lose(self, drone: int, now: float) -> None:
         self.roster.drop(drone, now)
@@ -250,7 +286,8 @@ class Mission:
             spec, self._design = found
         method = self._scenario.control.assignment if self._first_plan else "optimal"
         epoch = max(self.order.epoch, roster.newest_epoch()) + 1
-        self.plan = planner.make_plan(self._design, epoch, roster.members, roster.positions, method)
+        plan = planner.make_plan(self._design, epoch, roster.members, roster.positions, method)
+        self.plan = replace(plan, run=self.order.run)
         self._average = AverageConsensus(
             CyclicLaw(self._design.formation, self.plan.gains).neighbours
         )
@@ -281,18 +318,22 @@ class Mission:
 
     def _finish(self, now: float) -> None:
         roster, states = self.roster, self.roster.states(now)
-        for drone in list(roster.members):
-            if states[drone] is None and roster.was_flying(drone):
-                roster.drop(drone, now)
-        armed = [drone for drone in range(len(states)) if roster.was_armed(drone)]
-        # A kill stands until it is confirmed. An unheard landing is given the time that it takes.
-        killing = self.order.phase is Phase.KILL
-        waiting = any(killing or states[drone] or roster.airborne(drone, now) for drone in armed)
-        # An operator keeps the kill service for as long as a drone is heard to be armed.
-        overdue = now > self._deadline and not (self._attended and any(states[d] for d in armed))
-        if overdue or (not waiting and now - self._since > LEASE):
-            names = ", ".join(self._scenario.names[drone] for drone in armed)
+        armed = [drone for drone in range(len(states)) if roster.was_flying(drone)]
+        names = ", ".join(self._scenario.names[drone] for drone in armed)
+        heard = [state for drone in armed if (state := states[drone])]
+        # An unheard landing is given the time that it takes, and a kill stands until confirmed.
+        landing = any(state.linked for state in heard) or any(
+            roster.airborne(drone, now) for drone in armed
+        )
+        killing = self.order.phase is Phase.KILL and bool(armed)
+        unlinked = bool(heard) and now - self._since < _UNLINKED_WAIT
+        waiting = (landing or killing or unlinked) and now <= self._deadline
+        # An operator keeps the kill service for as long as any bridge could pass a kill on.
+        if not (waiting or (self._attended and heard)) and now - self._since > LEASE:
             self._enter(Phase.DONE, now, f"not seen to disarm: {names}" if armed else "all down")
+        elif heard and not landing and not self._warned:
+            self._warned = True
+            self._events.append(f"not seen to disarm: {names}. /formation/kill stays available")
 
     def _consensus(self, now: float) -> list[Consensus]:
         if self.plan is None or self.order.phase not in IN_THE_AIR:
@@ -301,4 +342,5 @@ class Mission:
         values = [r.values for r in reports if r and r.values and r.epoch == self.plan.epoch]
         if len(values) < len(reports):
             return []
-        return [Consensus(self.plan.epoch, tuple(self._average.average(np.array(values)).tolist()))]
+        average = self._average.average(np.array(values))
+        return [Consensus(self.plan.epoch, tuple(average.tolist()), self.order.run)]

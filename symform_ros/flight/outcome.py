@@ -1,6 +1,6 @@
 """How one run ended."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,7 @@ class Outcome:
     took_off: bool = True  # whether any drone armed for the flight
     crashed: tuple[str, ...] = ()
     left_armed: tuple[str, ...] = ()  # the drones that were not seen to disarm
+    unseen: dict[str, float] = field(default_factory=dict, hash=False)  # s aloft with no position
 
     def with_seed(self, seed: int) -> "Outcome":
         """Return the outcome, marked with the seed that replays it."""

@@ -2,27 +2,24 @@
 
 import numpy as np
 
-from symform_ros.arrays import Array, vector
+from symform_ros.arrays import Array, Vector, vector
 from symform_ros.control.cyclic import SHARED_VALUES, CyclicLaw
 from symform_ros.control.proximity import separation
 from symform_ros.control.steering import BIAS_GAIN, MARGIN, Steering, Traffic
 from symform_ros.control.tracks import Tracks
 from symform_ros.control.vehicle import PERIOD, VEHICLES
 from symform_ros.flight.agreement import CoordinatorAgreement, OnboardAgreement
+from symform_ros.flight.homing import Homing
 from symform_ros.flight.lookout import Lookout
 from symform_ros.flight.manoeuvres import descend, go_to
 from symform_ros.flight.messages import LEASE, STALE, Consensus, Order, Phase, Plan, Report, Stage
+from symform_ros.flight.parting import blind_velocity
+from symform_ros.scenario.ground import Ground, takeoff_heights
 from symform_ros.scenario.model import Scenario
 
 _REPORT_PERIOD = 0.12  # s, when no consensus prompts one sooner
 _CLEAR_OF_GROUND = 0.3  # m below which a drone only climbs, lest it tip over
 _WATCH_GAP = 1.5  # m between stopping points, within which a drone is followed at full rate
-
-
-def takeoff_heights(scenario: Scenario) -> Array:
-    """Return the height at which each drone waits for the formation to begin."""
-    heights = np.array(scenario.starts)[:, 2]
-    return np.where(heights > 0, np.maximum(heights, 0.6), scenario.safety.takeoff_height)
 
 
 class Pilots:
@@ -37,9 +34,15 @@ class Pilots:
         self._vehicle, count = VEHICLES[scenario.vehicle], len(scenario.drones)
         self.tracks = Tracks(count)
         self._landing_gap = scenario.avoidance.min_distance + MARGIN + 0.2
-        self._lookout = Lookout(self.tracks, self._rows, self._landing_gap)
+        self._lookout = Lookout(self.tracks, self._rows, self._landing_gap, scenario.limits)
         self._steering = Steering(scenario.limits, self._vehicle, self._rows, count)
         self._heights = takeoff_heights(scenario)[rows]
+        self._ground = Ground(scenario)
+        self._pads = self._ground.pads[rows]  # where each stood when it armed
+        self._standing = ~np.array(scenario.hovering)[rows]
+        self._risen = ~self._standing  # whether it has been clear of its pad
+        self._homing: Homing | None = None
+        self._blind: dict[int, tuple[float, Array] | None] = {}  # by row: since when, and its slide
         self._order = Order(Phase.GROUND, scenario.formation)
         self._order_heard = self._stepped = self._reported = -np.inf
         self._flying, self._descending, self._anchored, self.forming = np.zeros(
@@ -60,6 +63,14 @@ class Pilots:
     def on_stage(self, row: int, stage: Stage) -> None:
         """Take the stage of the bridge of the drone at this position in `rows`."""
         self._flying[row], self._descending[row] = stage is Stage.FLYING, stage is Stage.DESCENDING
+        if stage is Stage.BLIND:
+            self._blind.setdefault(row, None)
+        else:
+            self._blind.pop(row, None)
+
+    def on_sighting(self, drone: int, position: Vector, now: float) -> None:
+        """Take the position of one of `wanted_sightings`, from the capture stream."""
+        self._lookout.on_sighting(drone, position, now)
 
     def on_consensus(self, consensus: Consensus, now: float) -> None:
         """Take the coordinator's averages. They also begin a new lag period."""
@@ -86,6 +97,13 @@ class Pilots:
     def step(self, now: float) -> Array:
         """Return ENU velocity commands (rows, 3)."""
         self._command = self._steer(now)
+        for row, descent in self._blind.items():
+            descent = descent or (
+                now,
+                self._lookout.blind_slides(self._order, now)[self._rows[row]],
+            )
+            self._blind[row] = began, slide = descent
+            self._command[row] = blind_velocity(slide, now - began, self._steering.limits.max_speed)
         return self._command
 
     def reports(self, now: float) -> list[Report]:
@@ -120,6 +138,10 @@ class Pilots:
             wanted |= set(self._near[self._steering.gaps < _WATCH_GAP].tolist())
         return wanted
 
+    def wanted_sightings(self) -> set[int]:
+        """Return the drones to follow in the capture stream, since their own poses have stopped."""
+        return set(self._order.silent).intersection(range(len(self._scenario.drones)))
+
     def wanted_gossip(self) -> set[int]:
         """Return the drones whose gossip is needed."""
         return set(self._members[self.onboard.links].ravel().tolist()) if self.onboard else set()
@@ -128,13 +150,17 @@ class Pilots:
         dt, self._stepped = min(now - self._stepped, 5 * PERIOD), now
         fresh = now - self.tracks.heard <= STALE
         steered = (self._flying | self._descending) & fresh[self._rows]
-        if not steered.any() or self._order.phase in (Phase.GROUND, Phase.ARMING):
+        waiting = self._order.phase in (Phase.GROUND, Phase.ARMING)
+        if waiting:
+            self._note_pads(fresh[self._rows])
+        if waiting or not steered.any():
             self._anchored = np.zeros(len(self._rows), dtype=bool)
             self._stop_forming()
             return np.zeros((len(self._rows), 3))
         traffic, self._near = self._lookout.survey(self._order, self._order_heard, now)
         position = traffic.position[self._rows]
-        aloft = steered & (position[:, 2] > _CLEAR_OF_GROUND)
+        self._risen |= position[:, 2] > self._pads[:, 2] + _CLEAR_OF_GROUND
+        aloft = steered & self._risen
         # A plan may turn bias rejection off, but only for the law: holding still needs it.
         bias = self.plan.gains.bias if self.plan else 0.0
         self._steering.observe(
@@ -144,10 +170,16 @@ class Pilots:
         if self.forming.all():
             self._anchored = ~self.forming
             return self._steering.command(wish, traffic, self._near, self.forming)
-        wish = np.where(self.forming[:, None], wish, self._other_wish(traffic, position, steered))
+        other_wish = self._other_wish(traffic, position, steered, now)
+        wish = np.where(self.forming[:, None], wish, other_wish)
         floor = self._flying & (self._order.phase is not Phase.TAKEOFF)
         command = self._steering.command(wish, traffic, self._near, self.forming, floor)
         return command * np.column_stack([aloft, aloft, steered])
+
+    def _note_pads(self, located: Array) -> None:
+        standing = located & self._standing
+        self._pads[standing] = self.tracks.position[self._rows[standing]]
+        self._risen, self._homing = ~self._standing, None
 
     def _stop_forming(self) -> None:
         self.forming = np.zeros(len(self._rows), dtype=bool)
@@ -181,7 +213,7 @@ class Pilots:
         wish[self._in_plan] = law.velocity(offsets, shared, room)
         return wish
 
-    def _other_wish(self, traffic: Traffic, position: Array, steered: Array) -> Array:
+    def _other_wish(self, traffic: Traffic, position: Array, steered: Array, now: float) -> Array:
         stop, holding = self._steering.stop, steered & ~self.forming
         self._anchor = np.where((holding & self._anchored)[:, None], self._anchor, stop)
         self._anchored = holding
@@ -190,6 +222,19 @@ class Pilots:
         wish = go_to(self._anchor, stop)
         if self._descending.any():
             gap = self._landing_gap + (0 if traffic.berth is None else traffic.berth[self._near])
-            down = descend(position, traffic.position[self._near], gap, self._order.spec.center)
-            wish = np.where(self._descending[:, None], down, wish)
+            others, center = traffic.position[self._near], self._order.spec.center
+            down = descend(position, others, gap, center, self._ground.under(position))
+            wish = np.where(self._descending[:, None], self._homeward(down, steered, now), wish)
         return wish
+
+    def _homeward(self, down: Array, steered: Array, now: float) -> Array:
+        """Replace the wish to land here, for the drones that are to land where they took off."""
+        order = self._order
+        led = order.phase is Phase.LANDING and now - self._order_heard < LEASE
+        if self._scenario.safety.land_at != "start" or not led:
+            return down
+        cruise = self._ground.pads[:, 2].max() + self._landing_gap
+        self._homing = self._homing or Homing(len(self._rows), cruise)
+        bound = steered & self._descending & ~np.isin(self._rows, order.dropped)
+        home, homing = self._homing.wish(self._pads, self._steering.stop, bound, now)
+        return np.where(homing[:, None], home, down)

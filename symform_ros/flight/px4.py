@@ -13,7 +13,7 @@ NAN = math.nan
 UNUSED = (NAN, NAN, NAN)  # PX4 obeys a zero
 
 ARMED, DISARMED = 2, 1
-POSITION, HOLD, RETURN, OFFBOARD, LAND = 2, 4, 5, 14, 18  # nav_state
+POSITION, HOLD, RETURN, DESCEND, OFFBOARD, LAND = 2, 4, 5, 12, 14, 18  # nav_state
 CMD_LAND, CMD_SET_MODE, CMD_ARM = 21, 176, 400
 MODE_AUTO, MODE_OFFBOARD = 4.0, 6.0
 FORCE = 21196.0
@@ -31,7 +31,7 @@ class OffboardControlMode:
 
 @dataclass(slots=True)
 class TrajectorySetpoint:
-    """A velocity, with the heading held."""
+    """A velocity, and the heading to hold."""
 
     velocity: Sequence[float]
     position: Sequence[float] = UNUSED
@@ -90,6 +90,7 @@ class VehicleStatus:
     failsafe: bool
     system_id: int
     pre_flight_checks_pass: bool
+    latest_disarming_reason: int = 0  # 0 until it has been armed and disarmed
 
 
 @dataclass(slots=True)
@@ -111,6 +112,8 @@ class VehicleLocalPosition:
     xy_global: bool
     ref_lat: float
     ref_lon: float
+    heading_reset_counter: int = 0
+    delta_heading: float = 0.0
 
 
 @dataclass(slots=True)

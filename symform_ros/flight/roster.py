@@ -13,19 +13,27 @@ from symform_ros.flight.messages import (
     State,
     time_to_come_down,
 )
+from symform_ros.flight.warrant import Incumbent
+from symform_ros.scenario.ground import Ground
 from symform_ros.scenario.model import Scenario
 
 _PILOT_WAIT = 10.0  # s for which the fleet waits for a safety pilot to land
 _SILENCE_GRACE = 10.0  # s for which it waits for a drone that it cannot hear
+_QUIET = 0.35  # s without a state, after which a bridge may have stopped
 _LOW = 0.3  # m below which a drone is out of the others' way
 
 
 class Roster:
-    """The latest state and report of every drone, and who has left the fleet."""
+    """The latest state and report of every drone, and who has left the fleet.
 
-    def __init__(self, scenario: Scenario) -> None:
+    Given `simulated`, it hears only the bridges of a simulation, or only those of real drones.
+    """
+
+    def __init__(self, scenario: Scenario, simulated: bool | None = None) -> None:
         count = len(scenario.drones)
-        self._scenario = scenario
+        self._scenario, self._simulated, self._ground = scenario, simulated, Ground(scenario)
+        self._senders = [Incumbent() for _ in range(count)]
+        self._seen_waiting: set[int] = set()  # tickets
         self._states: list[State | None] = [None] * count
         self._reports: list[Report | None] = [None] * count
         self._state_heard, self._report_heard = [-math.inf] * count, [-math.inf] * count
@@ -35,8 +43,18 @@ class Roster:
         self.dropped: dict[int, float] = {}  # and the time by which each must be down
         self.overloaded = False  # whether a simulation says that its machine cannot keep up
 
+    @property
+    def tickets(self) -> tuple[int, ...]:
+        """Each drone's latest ticket, or 0."""
+        return tuple(sender.ticket for sender in self._senders)
+
     def on_state(self, drone: int, state: State, now: float) -> None:
         """Take a bridge's state."""
+        foreign = self._simulated not in (None, state.simulated)
+        if foreign or not self._senders[drone].admits(state, now):
+            return
+        if state.stage is Stage.GROUND:
+            self._seen_waiting.add(state.ticket)
         self._states[drone], self._state_heard[drone] = state, now
         self.positions[drone] = state.position or self.positions[drone]
 
@@ -56,8 +74,27 @@ class Roster:
         """Return every drone's fresh state, or None."""
         return [self.state(drone, now) for drone in range(len(self._states))]
 
+    def last_stage(self, drone: int) -> Stage:
+        """Return a drone's stage when it was last heard."""
+        state = self._states[drone]
+        return state.stage if state else Stage.GROUND
+
+    def unseen(self, now: float) -> tuple[int, ...]:
+        """Return the drones of this flight whose bridge gives no position."""
+        return tuple(
+            drone
+            for drone, state in enumerate(self._states)
+            if state and self.was_flying(drone)
+            if state.position is None or now - self._state_heard[drone] > _QUIET
+        )
+
+    def silent(self, now: float) -> tuple[int, ...]:
+        """Return the drones whose bridge stopped in flight, with their pose still sound."""
+        states = self._states
+        return tuple(d for d in self.unseen(now) if (state := states[d]) and state.position)
+
     def was_flying(self, drone: int) -> bool:
-        """Say whether a drone was armed by its bridge when last heard."""
+        """Say whether a drone's bridge had begun to arm it, and not seen it disarm since."""
         state = self._states[drone]
         return state is not None and state.stage not in (Stage.GROUND, Stage.DOWN)
 
@@ -67,12 +104,13 @@ class Roster:
         return state is not None and state.armed and state.stage is not Stage.GROUND
 
     def newest_order(self, now: float) -> Order | None:
-        """Return the newest order that a drone in the air remembers."""
+        """Return the newest order of a flight that began before this roster heard its drones."""
         orders = [
             report.last_order
             for drone, state in enumerate(self.states(now))
-            if state and self.was_armed(drone)
+            if state and self.was_armed(drone) and state.ticket not in self._seen_waiting
             if (report := self.report(drone, now)) and report.last_order
+            if report.last_order.run == state.run
         ]
         return max(orders, key=lambda order: (order.epoch, order.elapsed), default=None)
 
@@ -93,9 +131,9 @@ class Roster:
 
     def _trouble(self, drone: int, now: float) -> tuple[str, bool]:
         state, safety = self.state(drone, now), self._scenario.safety
-        if state and state.stage is not Stage.FLYING:
+        if state and state.stage not in (Stage.FLYING, Stage.BLIND):
             return (state.problems or ("it has stopped flying",))[0], True
-        if state and not state.problems and self.report(drone, now):
+        if state and state.stage is Stage.FLYING and not state.problems and self.report(drone, now):
             self._fit_at[drone] = now
             return "", False
         grace = max(safety.pose_timeout + 1, min(safety.coordinator_timeout, _SILENCE_GRACE))
@@ -105,7 +143,7 @@ class Roster:
     def drop(self, drone: int, now: float) -> None:
         """Take a drone out of the fleet."""
         state = self.state(drone, now)
-        wait = time_to_come_down(self.positions[drone][2])
+        wait = time_to_come_down(self._height(drone))
         piloted = state and state.stage is Stage.RELEASED and state.position
         self.dropped[drone] = now + (_PILOT_WAIT if piloted else wait)
         self.members.remove(drone)
@@ -113,14 +151,17 @@ class Roster:
     def coming_down(self, drone: int, now: float) -> bool:
         """Say whether a dropped drone is still worth waiting for."""
         state = self.state(drone, now)
-        low = state and (not state.armed or (state.position and state.position[2] < _LOW))
+        low = state and (not state.armed or (state.position and self._height(drone) < _LOW))
         return now < self.dropped.get(drone, -math.inf) and not low
 
     def airborne(self, drone: int, now: float) -> bool:
         """Say whether a dropped drone is seen in the air, or may still be there."""
-        state, height = self.state(drone, now), self.positions[drone][2]
+        state, height = self.state(drone, now), self._height(drone)
         if state is None:
             aloft = now < self._state_heard[drone] + time_to_come_down(height)
         else:
             aloft = state.position is not None and height >= _LOW
         return (aloft and self.was_armed(drone)) or self.coming_down(drone, now)
+
+    def _height(self, drone: int) -> float:
+        return self._ground.height_of(self.positions[drone])

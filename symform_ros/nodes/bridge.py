@@ -1,6 +1,5 @@
 """The PX4 bridge node: px4_msgs on one side, standard messages on the other."""
 
-import importlib
 import math
 import re
 from functools import partial
@@ -10,7 +9,6 @@ from geometry_msgs.msg import PoseStamped, TransformStamped, TwistStamped
 
 from symform_ros.arrays import Vector
 from symform_ros.control.vehicle import PERIOD
-from symform_ros.errors import InputError
 from symform_ros.flight import px4
 from symform_ros.flight.bridge import Bridge
 from symform_ros.flight.capture import CaptureFeed, Pose
@@ -19,6 +17,7 @@ from symform_ros.flight.messages import Order, Stage, State
 from symform_ros.nodes import streams, wire
 from symform_ros.nodes.host import TickedNode
 from symform_ros.scenario.model import Scenario
+from symform_ros.sim.faults import Faults
 
 _GRAPH_PERIOD = 1.0  # s
 _NEEDED = (px4.VehicleStatus, px4.VehicleLocalPosition)
@@ -28,13 +27,15 @@ _OPTIONAL = (px4.VehicleCommandAck, px4.BatteryStatus)  # 1.14 publishes neither
 class BridgeNode(TickedNode):
     """Ticks one drone's Bridge, and forwards each command to PX4 the moment it arrives.
 
-    With `obedient` off it hears no orders, so it can check a drone but never arm it.
+    With `obedient` off it hears no orders, so it can check a drone but never arm it. In a
+    simulation it plays dead when the scenario says.
     """
 
     def __init__(self, scenario: Scenario, index: int, obedient: bool = True) -> None:
         self._name = name = scenario.names[index]
         super().__init__("px4_bridge", name)
-        self._bridge = bridge = Bridge(scenario, index)
+        self._bridge, self._index = Bridge(scenario, index), index
+        self._faults = Faults(scenario)
         self._setpoint_sent = self._graph_read = -math.inf
         self._beacon_phase, self._beacon_count = index / len(scenario.drones), 0
         self._to_px4 = {
@@ -52,17 +53,20 @@ class BridgeNode(TickedNode):
         if scenario.uses_capture:
             self._subscribe_to_capture(CaptureFeed(scenario.poses, scenario.drones[index]))
         if obedient:
-            wire.json_subscription(self, wire.ORDER, Order, lambda o: bridge.on_order(o, self.now))
+            wire.json_subscription(self, wire.ORDER, Order, self._on_order, wire.SHARED)
         self.trigger = streams.subscription(self, TwistStamped, "cmd_vel", self._on_command)
 
     @property
     def finished(self) -> bool:
         """It stays until its drone is down."""
-        return self.leaving and self._bridge.at_rest(self.now)
+        return self.leaving and (self._bridge.at_rest(self.now) or self._plays_dead())
 
     def tick(self) -> None:
         """Read PX4 and the capture, and send what is due."""
         now, bridge = self.now, self._bridge
+        bridge.simulated = self.simulated
+        if self._plays_dead():
+            return
         self.poll()
         if self.leaving:
             bridge.leave()
@@ -80,9 +84,16 @@ class BridgeNode(TickedNode):
 
     def react(self) -> None:
         """Send the setpoint."""
-        if setpoint := self._bridge.setpoint(self.now):
+        if not self._plays_dead() and (setpoint := self._bridge.setpoint(self.now)):
             self._to_px4[px4.TrajectorySetpoint](setpoint)
             self._setpoint_sent = self.now
+
+    def _plays_dead(self) -> bool:
+        return self.simulated and (self._index, "process_loss") in self._faults.sizes(self.now)
+
+    def _on_order(self, order: Order) -> None:
+        self._bridge.on_order(order, self.now)
+        self._faults.note(order.phase, self.now)
 
     def _on_px4(self, kind: type, message: Any) -> None:
         self._bridge.on_px4(kind, message, self.now)
@@ -91,18 +102,10 @@ class BridgeNode(TickedNode):
         self._bridge.on_velocity(velocity, self.now)
 
     def _subscribe_to_capture(self, feed: CaptureFeed) -> None:
-        package, name = feed.driver.message_type.split("/")
-        try:
-            kind = getattr(importlib.import_module(f"{package}.msg"), name)
-        except (ImportError, AttributeError):
-            raise InputError(
-                f"poses.source: this driver publishes {feed.driver.message_type}, which is not "
-                "installed. Source the driver's workspace."
-            ) from None
-
         def receive(message: Any) -> None:
             self._bridge.locator.on_capture(feed.read(message), self.now)
 
+        kind = wire.capture_class(feed)
         self.pacer = self.create_subscription(kind, feed.topic, receive, wire.LATEST)
 
     def _publish_pose(self, pose: Pose) -> None:

@@ -44,7 +44,8 @@ class CoordinatorNode(TickedNode):
             Consensus: wire.json_publisher(self, wire.CONSENSUS),
         }
         for drone, name in enumerate(scenario.names):
-            wire.json_subscription(self, f"/{name}/state", State, partial(self._on_state, drone))
+            on_state = partial(self._on_state, drone)
+            wire.json_subscription(self, f"/{name}/state", State, on_state, wire.SHARED)
             wire.json_subscription(self, f"/{name}/report", Report, partial(self._on_report, drone))
         if faults:
             self.create_subscription(Bool, wire.OVERLOADED, self._on_overload, wire.LATCHED)
@@ -63,7 +64,9 @@ class CoordinatorNode(TickedNode):
         if self._faults and self._faults.coordinator_is_down(now):
             self._mission, self._autostart = None, False
             return self.poll()
-        mission = self._mission or Mission(self._design, now, self._autostart, self._attended)
+        mission = self._mission or Mission(
+            self._design, now, self._autostart, self._attended, self.simulated
+        )
         self._mission = mission
         self.poll()
         if self.leaving:
@@ -74,9 +77,9 @@ class CoordinatorNode(TickedNode):
                 self._events.publish(String(data=message))
             else:
                 self._send[type(message)](message)
-        if mission.order.phase is Phase.FORMATION and self._faults:
-            self._faults.start(now)
-        elif mission.order.phase is Phase.DONE:
+        if self._faults:
+            self._faults.note(mission.order.phase, now)
+        if mission.order.phase is Phase.DONE:
             self._done_at = min(self._done_at, now)
         self._displays.publish(mission, now)
         self._mirror(mission.order.spec)

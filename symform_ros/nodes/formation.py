@@ -10,8 +10,10 @@ from std_msgs.msg import Float64MultiArray
 
 from symform_ros.arrays import Vector
 from symform_ros.control.vehicle import PERIOD
+from symform_ros.flight.capture import CaptureFeed, is_visible
 from symform_ros.flight.messages import LEASE, Consensus, Order, Plan, Stage, State
 from symform_ros.flight.pilots import Pilots
+from symform_ros.flight.warrant import Incumbent, Warrant
 from symform_ros.nodes import streams, wire
 from symform_ros.nodes.host import TickedNode
 from symform_ros.scenario.model import Scenario
@@ -42,9 +44,10 @@ class FormationNode(TickedNode):
 
     def __init__(self, scenario: Scenario, index: int) -> None:
         super().__init__("formation", scenario.names[index])
-        self._index, self._names = index, scenario.names
+        self._scenario, self._index, self._names = scenario, index, scenario.names
+        self._bridge, self._warrant = Incumbent(), Warrant(index)
         self._index_of = {name.encode(): drone for drone, name in enumerate(self._names)}
-        self._pilot = pilot = Pilots(scenario, [index])
+        self._pilot = Pilots(scenario, [index])
         self._heard: dict[int, tuple[float, float, float, float]] = {}
         self._stepped = self._reviewed = self._flying_at = -np.inf
         self._gossip = Float64MultiArray()
@@ -53,17 +56,16 @@ class FormationNode(TickedNode):
         self.trigger = self._subscribe_to_pose(index)
         self._poses = _Followed(self, self._subscribe_to_pose)
         self._gossipers = _Followed(self, self._subscribe_to_gossip)
+        self._bodies = _Followed(self, self._subscribe_to_body)
         everyone = wire.queued(len(self._names))
         streams.subscription(self, TransformStamped, wire.BEACONS, self._on_beacon, everyone)
-        wire.json_subscription(self, "state", State, self._on_state)
-        wire.json_subscription(self, wire.ORDER, Order, lambda o: pilot.on_order(o, self.now))
-        wire.json_subscription(self, wire.PLAN, Plan, pilot.on_plan)
+        wire.json_subscription(self, "state", State, self._on_state, wire.SHARED)
+        wire.json_subscription(self, wire.ORDER, Order, self._on_order, wire.SHARED)
+        wire.json_subscription(self, wire.PLAN, Plan, self._on_plan)
         if scenario.control.consensus == "onboard":
             self._gossips = self.create_publisher(Float64MultiArray, "gossip", wire.OFFERED)
         else:
-            wire.json_subscription(
-                self, wire.CONSENSUS, Consensus, lambda c: pilot.on_consensus(c, self.now)
-            )
+            wire.json_subscription(self, wire.CONSENSUS, Consensus, self._on_consensus, wire.SHARED)
 
     @property
     def finished(self) -> bool:
@@ -96,6 +98,8 @@ class FormationNode(TickedNode):
             self._reviewed = now
             self._poses.follow(pilot.wanted_poses() - {self._index})
             self._gossipers.follow(pilot.wanted_gossip() - {self._index})
+            if self._scenario.uses_capture:
+                self._bodies.follow(pilot.wanted_sightings() - {self._index})
 
     def _subscribe_to_pose(self, drone: int) -> Any:
         topic = f"/{self._names[drone]}/pose"
@@ -104,6 +108,28 @@ class FormationNode(TickedNode):
     def _subscribe_to_gossip(self, drone: int) -> Any:
         topic, callback = f"/{self._names[drone]}/gossip", partial(self._on_gossip, drone)
         return self.create_subscription(Float64MultiArray, topic, callback, wire.LATEST)
+
+    def _subscribe_to_body(self, drone: int) -> Any:
+        feed = CaptureFeed(self._scenario.poses, self._scenario.drones[drone])
+
+        def receive(message: Any) -> None:
+            poses = feed.read(message)
+            if len(poses) == 1 and is_visible(poses[0]) and drone in self._pilot.wanted_sightings():
+                self._pilot.on_sighting(drone, poses[0].position, self.now)
+
+        return self.create_subscription(wire.capture_class(feed), feed.topic, receive, wire.LATEST)
+
+    def _on_order(self, order: Order) -> None:
+        if self._warrant.admits(order):
+            self._pilot.on_order(order, self.now)
+
+    def _on_plan(self, plan: Plan) -> None:
+        if plan.run == self._warrant.run:
+            self._pilot.on_plan(plan)
+
+    def _on_consensus(self, consensus: Consensus) -> None:
+        if consensus.run == self._warrant.run:
+            self._pilot.on_consensus(consensus, self.now)
 
     def _on_pose(self, drone: int, stamp: float, _: bytes, position: Vector) -> None:
         entry = stamp, *position
@@ -118,6 +144,9 @@ class FormationNode(TickedNode):
             self._pilot.onboard.on_gossip(drone, np.array(message.data), self.now)
 
     def _on_state(self, state: State) -> None:
+        if not self._bridge.admits(state, self.now):
+            return
+        self._warrant.mirror(state)
         self._pilot.on_stage(0, state.stage)
-        if state.stage in (Stage.FLYING, Stage.DESCENDING):
+        if state.stage in (Stage.FLYING, Stage.DESCENDING, Stage.BLIND):
             self._flying_at = self.now

@@ -40,6 +40,7 @@ class TickedNode(Node):
             parameter_overrides=quiet,
         )
         self.now = 0.0  # s on the flight clock, which is the simulator's if there is one
+        self.simulated = False  # whether there is
         self.stamp_offset = 0.0  # from the flight clock to the stamps in headers
         self.waited = _PHASE  # s for which the latest message on `pacer` lay unread
         self.leaving = False  # whether the process has been asked to end
@@ -127,6 +128,8 @@ class Host:
         self._triggered = {node.trigger: node for node in nodes if node.trigger}
         self._simulated_time: float | None = None
         self._clock: Subscription | None = None
+        for node in nodes:
+            node.simulated = simulated
         if simulated:
             self._clock = nodes[0].create_subscription(Clock, "/clock", self._on_clock, LATEST)
         else:

@@ -20,7 +20,6 @@ from symform_ros.flight.messages import (
     Phase,
     Plan,
     Report,
-    Stage,
     State,
     flight_phase,
 )
@@ -34,6 +33,7 @@ from symform_ros.scenario.load import dump_scenario
 from symform_ros.scenario.model import Scenario
 
 _ABANDONED = 3.0  # s without an order, after which a fleet on the ground has finished
+_FORSAKEN = 120.0  # s without one, after which a simulation has, whatever is still armed
 _LINGER = 0.4  # s after the last order, for the events that travel beside it
 _ON_ITS_SIDE = math.cos(math.radians(75))  # PX4 tilts by 45 degrees at most
 
@@ -51,19 +51,20 @@ class RecorderNode(TickedNode):
         simulated: bool = False,
     ) -> None:
         super().__init__("recorder")
-        count, self._folder = len(scenario.drones), folder
+        count, self._folder, self._simulated = len(scenario.drones), folder, simulated
         self._log = FlightLog(title, json.loads(dump_scenario(scenario)), truth)
         self._view, self._roster = LiveView(scenario, sys.stdout, simulated), Roster(scenario)
         self._recording = Recording(folder / "flight.mcap", self._log, self._view.note)
         for note in notes:
             self._add_event(0.0, note)
         self._positions, self._commands = np.full((count, 3), np.nan), np.zeros((count, 3))
-        self._seen, self._stages = np.full(count, -np.inf), [Stage.GROUND] * count
+        self._seen, self._drones = np.full(count, -np.inf), range(count)
         self._order = Order(Phase.GROUND, scenario.formation)
         self._began, self._framed, self._order_heard = math.inf, -math.inf, math.inf
         self._done_at = math.inf
         for drone, name in enumerate(scenario.names):
-            wire.json_subscription(self, f"/{name}/state", State, partial(self._on_state, drone))
+            on_state = partial(self._on_state, drone)
+            wire.json_subscription(self, f"/{name}/state", State, on_state, wire.SHARED)
             wire.json_subscription(self, f"/{name}/report", Report, partial(self._on_report, drone))
             if not truth:
                 streams.subscription(
@@ -82,6 +83,7 @@ class RecorderNode(TickedNode):
         down = silent and not any(state and state.armed for state in self._roster.states(self.now))
         return (
             self.leaving
+            or (self._simulated and self.now - self._order_heard > _FORSAKEN)
             or self.now > self._done_at + _LINGER
             or (down and any(self._roster.states(self.now)))
         )
@@ -110,18 +112,19 @@ class RecorderNode(TickedNode):
     def _add_frame(self, time: float, positions: Array, overturned: tuple[int, ...] = ()) -> None:
         if time < self._began:
             return
-        reports = (self._roster.report(drone, self.now) for drone in range(len(self._stages)))
+        roster = self._roster
+        reports = (roster.report(drone, self.now) for drone in self._drones)
         phases = tuple(
-            flight_phase(stage, self._order.phase, bool(report and report.forming))
-            for stage, report in zip(self._stages, reports, strict=True)
+            flight_phase(roster.last_stage(drone), self._order.phase, bool(r and r.forming))
+            for drone, r in enumerate(reports)
         )
-        commands, epoch = self._commands.copy(), self._order.epoch
-        frame = Frame(time - self._began, positions, commands, phases, epoch, overturned)
+        commands, epoch, unseen = self._commands.copy(), self._order.epoch, roster.unseen(self.now)
+        frame = Frame(time - self._began, positions, commands, phases, epoch, overturned, unseen)
         self._log.frames.append(frame)
         self._recording.add_frame(frame)
 
     def _on_truth(self, message: PoseArray) -> None:
-        if len(message.poses) == len(self._stages):
+        if len(message.poses) == len(self._drones):
             positions = np.array([wire.xyz(pose.position) for pose in message.poses])
             attitudes = (wire.xyzw(pose.orientation) for pose in message.poses)
             overturned = tuple(d for d, q in enumerate(attitudes) if up_axis(q)[2] < _ON_ITS_SIDE)
@@ -131,14 +134,22 @@ class RecorderNode(TickedNode):
         self._positions[drone], self._seen[drone] = position, self.now
 
     def _on_state(self, drone: int, state: State) -> None:
-        self._stages[drone] = state.stage
         self._roster.on_state(drone, state, self.now)
 
     def _on_report(self, drone: int, report: Report) -> None:
         self._commands[drone] = report.command
         self._roster.on_report(drone, report, self.now)
 
+    def _is_of_this_flight(self, order: Order) -> bool:
+        """A recording that is played nearby must neither end this one nor get into it."""
+        tickets = set(self._roster.tickets) - {0}
+        return (
+            order.run == self._order.run != 0 or not tickets or bool(tickets & set(order.tickets))
+        )
+
     def _on_order(self, order: Order) -> None:
+        if not self._is_of_this_flight(order):
+            return
         self._order = self._log.last_order = order
         self._order_heard = self.now
         if order.phase is Phase.DONE:
@@ -146,7 +157,8 @@ class RecorderNode(TickedNode):
         self._recording.add_order(self.now - self._began, order)
 
     def _on_plan(self, plan: Plan) -> None:
-        if plan.epoch not in self._log.plans and max(plan.members) < len(self._stages):
+        ours = plan.run == self._order.run and max(plan.members) < len(self._drones)
+        if ours and plan.epoch not in self._log.plans:
             self._log.plans[plan.epoch] = plan
             self._recording.add_plan(self.now - self._began, plan)
 

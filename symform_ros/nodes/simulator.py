@@ -4,7 +4,7 @@ from functools import partial
 
 from symform_ros.flight import px4
 from symform_ros.flight.capture import Pose
-from symform_ros.flight.messages import Order, Phase
+from symform_ros.flight.messages import Order
 from symform_ros.nodes import wire
 from symform_ros.nodes.host import TickedNode
 from symform_ros.nodes.world_topics import WorldTopics
@@ -37,16 +37,15 @@ class SimulatorNode(TickedNode):
 
     def tick(self) -> None:
         """Step the world and publish."""
-        world, bodies = self._world, self._world.quadcopters
+        world = self._world
         self.poll()
         for drone, message in world.step():
             if isinstance(message, Pose):
                 self._topics.capture(drone, message)
             elif send := self._send.get((drone, type(message))):
                 send(message)
-        truth = zip(bodies.position.tolist(), bodies.attitude.tolist(), strict=True)
+        truth = zip(world.positions.tolist(), world.attitudes, strict=True)
         self._topics.tick(world.now, truth)
 
     def _on_order(self, order: Order) -> None:
-        if order.phase is Phase.FORMATION:
-            self._world.faults.start(self._world.now)
+        self._world.faults.note(order.phase, self._world.now)

@@ -88,7 +88,7 @@ class SitlNode(TickedNode):
             self._epochs = [pose.stamp for pose in self._latest]
 
     def _fly(self, poses: list[tuple[int, Pose]], wall: float) -> None:
-        faults, before = self._faults.active(self.now), self.now
+        faults, before = self._faults.sizes(self.now), self.now
         for drone, pose in poses:
             pose.stamp = round(pose.stamp - self._epochs[drone], 6)
             simulator = drone % len(self._times)
@@ -141,5 +141,4 @@ class SitlNode(TickedNode):
     def _on_order(self, order: Order) -> None:
         self._pacer.allow("coordinator", self.now + _COORDINATOR_LAG, time.monotonic())
         self._flight_is_over = order.phase is Phase.DONE
-        if order.phase is Phase.FORMATION:
-            self._faults.start(self.now)
+        self._faults.note(order.phase, self.now)

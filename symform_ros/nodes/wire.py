@@ -1,5 +1,6 @@
 """Topic names, quality of service, and conversions between dataclasses and ROS messages."""
 
+import importlib
 from collections.abc import Callable, Sequence
 from dataclasses import fields
 from typing import Any, TypeVar
@@ -8,7 +9,9 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_msgs.msg import String
 
+from symform_ros.errors import InputError
 from symform_ros.flight import codec, px4
+from symform_ros.flight.capture import CaptureFeed
 
 T = TypeVar("T")
 WORLD = "world"
@@ -23,6 +26,9 @@ def queued(depth: int) -> QoSProfile:
 
 
 LATEST = queued(1)
+SHARED = queued(
+    4
+)  # for a topic on which a recording may speak too, and must not crowd out the rest
 # Streams are offered reliably so that default subscribers match; ours still take them best-effort.
 OFFERED = QoSProfile(depth=1)
 LATCHED = QoSProfile(depth=20, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -91,6 +97,18 @@ def json_subscription(
             callback(value)
 
     return node.create_subscription(String, topic, receive, qos)
+
+
+def capture_class(feed: CaptureFeed) -> Any:
+    """Return the message class of a capture driver, or raise InputError."""
+    package, name = feed.driver.message_type.split("/")
+    try:
+        return getattr(importlib.import_module(f"{package}.msg"), name)
+    except (ImportError, AttributeError):
+        raise InputError(
+            f"poses.source: this driver publishes {feed.driver.message_type}, which is not "
+            "installed. Source the driver's workspace."
+        ) from None
 
 
 def px4_class(kind: type) -> Any:

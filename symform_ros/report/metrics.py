@@ -10,8 +10,9 @@ from symform_ros.control.settling import settling
 from symform_ros.flight.log import FRAME_PERIOD, FlightLog, Frame
 from symform_ros.flight.messages import Phase
 from symform_ros.flight.outcome import Outcome
-from symform_ros.report.crashes import ON_THE_GROUND, crashed_drones
+from symform_ros.report.crashes import crashed_drones
 
+_SETTLED, _LAST_FRAMES = 0.1, 10  # m that a drone on the ground may move in so many frames
 _CHUNK = 100_000  # drone-frames measured at a time, to bound memory
 
 
@@ -81,9 +82,7 @@ def judge(log: FlightLog, series: Series) -> Outcome:
     flown = set(range(1, order.steps_done + 1)) - set(order.skipped) if order else set()
     steps = range(1, len(log.scenario["steps"]) + 1)
     took_off = any(frame.phase != "ground" for frame in log.frames)
-    last_phases = zip(log.names, log.frames[-1].phases, strict=True) if log.frames else ()
-    left_armed = tuple(name for name, phase in last_phases if phase != "ground")
-    aloft = took_off and log.truth and log.frames[-1].positions[:, 2].max() > ON_THE_GROUND
+    left_armed = _left_armed(log)
     return Outcome(
         formed=formed,
         time_to_form=time_to_form,
@@ -92,7 +91,7 @@ def judge(log: FlightLog, series: Series) -> Outcome:
         center_error=center,
         inverted=inverted,
         max_command=max((float(norm(frame.commands).max()) for frame in log.frames), default=0.0),
-        landed=took_off and not left_armed and not aloft,
+        landed=took_off and not left_armed and not _ends_falling(log),
         failure=order.failure if order and ended else "the coordinator did not finish the mission",
         lost=tuple(name for n, name in enumerate(log.names) if order and n in order.dropped),
         steps_not_flown=tuple(step for step in steps if step not in flown),
@@ -100,4 +99,32 @@ def judge(log: FlightLog, series: Series) -> Outcome:
         took_off=took_off,
         crashed=crashed_drones(log),
         left_armed=left_armed,
+        unseen=_unseen(log),
     )
+
+
+def _left_armed(log: FlightLog) -> tuple[str, ...]:
+    last_phases = zip(log.names, log.frames[-1].phases, strict=True) if log.frames else ()
+    return tuple(name for name, phase in last_phases if phase != "ground")
+
+
+def _ends_falling(log: FlightLog) -> bool:
+    before, last = log.frames[max(len(log.frames) - _LAST_FRAMES, 0)], log.frames[-1]
+    return log.truth and bool((before.positions[:, 2] - last.positions[:, 2]).max() > _SETTLED)
+
+
+def _unseen(log: FlightLog) -> dict[str, float]:
+    """Return the seconds for which each drone had no position, and may have been in the air."""
+    if len(log.frames) < 2:
+        return {}
+    heights = log.column("positions")[..., 2]
+    unseen = np.isnan(heights)
+    for row, frame in enumerate(log.frames):
+        unseen[row, list(frame.unseen)] = True
+    unseen &= log.column("phases") != "ground"
+    if log.truth:
+        at_start, at_end = (np.abs(heights - heights[row]) < _SETTLED / 2 for row in (0, -1))
+        unseen &= ~np.logical_and.accumulate(at_start)  # it has yet to rise
+        unseen &= ~np.logical_and.accumulate(at_end[::-1])[::-1]  # it has come to rest
+    seconds = (np.diff(log.column("time")) @ unseen[1:]).round(1).tolist()
+    return {name: time for name, time in zip(log.names, seconds, strict=True) if time}

@@ -76,6 +76,7 @@ class Recording:
             vector = {"header": header, "vector": {"x": u, "y": v, "z": w}}
             self._write(f"/{name}/command", _VECTOR, frame.time, vector)
         state = {"epoch": frame.epoch, "phases": frame.phases, "overturned": frame.overturned}
+        state["unseen"] = frame.unseen
         self._text(_PHASES, frame.time, json.dumps(state))
 
     def add_order(self, at: float, order: Order) -> None:
@@ -143,8 +144,9 @@ def read_log(path: Path) -> FlightLog:
             commands[index[owner]] = message.vector.x, message.vector.y, message.vector.z
         elif topic == _PHASES:
             state = json.loads(message.data)
-            phases, overturned = tuple(state["phases"]), tuple(state.get("overturned", ()))
-            log.frames.append(Frame(at, positions, commands, phases, state["epoch"], overturned))
+            phases, epoch = tuple(state["phases"]), state["epoch"]
+            overturned, unseen = tuple(state.get("overturned", ())), tuple(state.get("unseen", ()))
+            log.frames.append(Frame(at, positions, commands, phases, epoch, overturned, unseen))
             positions, commands = np.full(positions.shape, np.nan), commands.copy()
         elif topic == _ORDER:
             log.last_order = codec.decode(Order, message.data)

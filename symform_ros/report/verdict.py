@@ -31,7 +31,11 @@ def flight_verdict(outcome: Outcome, min_distance: float) -> str:
         )
     if outcome.min_separation is not None:
         word = "TOO CLOSE:" if outcome.too_close(min_distance) else "Closest"
-        parts.append(f"{word} {outcome.min_separation:.2f} m (limit {min_distance:g} m).")
+        scope = " among those seen" if outcome.unseen and outcome.judged_on != "truth" else ""
+        parts.append(f"{word} {outcome.min_separation:.2f} m{scope} (limit {min_distance:g} m).")
+    if outcome.unseen:
+        spells = (f"{name} for {seconds:.1f} s" for name, seconds in outcome.unseen.items())
+        parts.append(f"Unseen: {', '.join(spells)}.")
     if outcome.landed is not None:
         parts.append(_ending(outcome))
     if outcome.took_off:

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 from symform_ros.errors import InputError
 from symform_ros.scenario.load import dump_scenario, parse_scenario
-from symform_ros.scenario.model import Scenario
+from symform_ros.scenario.model import FAULT_KINDS, Scenario
 
 MAX_LIVE_DRONES = 40
 X500_SPAN = 0.8  # m between centres at which two x500s' rotors clear each other
-SITL_FAULTS = ("pose_loss", "pose_zero", "pose_jump")  # on the capture, if there is one
+SITL_FAULTS = tuple(kind for kind in FAULT_KINDS if kind.startswith("pose_"))  # on the capture
 # Stock SIH misses its velocity setpoints by decimetres per second, and the paper's law has no
 # integral action.
 _SIH_BIAS_GAIN, _SIH_TOLERANCE = 2.0, 0.1
@@ -32,7 +32,7 @@ def for_backend(scenario: Scenario, backend: str, truth: bool = True) -> Scenari
             f"{scenario.path}: drones: with poses.source px4 each estimator starts at zero, so "
             "every drone needs its measured `start`. Or use gps, px4_shared or a capture driver."
         )
-    adapted = replace(_on_the_ground(scenario), vehicle="px4")
+    adapted = replace(_on_the_ground(scenario, backend), vehicle="px4")
     if backend != "hardware":
         captured = scenario.uses_capture and truth
         adapted = _with_source(adapted, "vicon_receiver" if captured else "px4")
@@ -81,7 +81,7 @@ def sitl_notes(asked: Scenario, flown: Scenario, truth: bool) -> list[str]:
 
 def _ignored(scenario: Scenario) -> list[str]:
     sim, captured = scenario.sim, scenario.uses_capture
-    acting = {"coordinator_loss", *(SITL_FAULTS if captured else ())}
+    acting = {"coordinator_loss", "process_loss", *(SITL_FAULTS if captured else ())}
     settings = {
         "sim.wind": any(sim.wind),
         "sim.velocity_bias": sim.velocity_bias,
@@ -105,16 +105,16 @@ def _with_source(scenario: Scenario, source: str) -> Scenario:
     return replace(scenario, poses=poses)
 
 
-def _on_the_ground(scenario: Scenario) -> Scenario:
-    """Real vehicles cannot start in a hover."""
-    if not (highest := max(start[2] for start in scenario.starts)):
-        return scenario
-    safety = replace(scenario.safety, takeoff_height=max(highest, scenario.safety.takeoff_height))
-    drones = tuple(
-        replace(drone, start=(x, y, 0.0))
-        for drone, (x, y, _) in zip(scenario.drones, scenario.starts, strict=True)
-    )
-    return replace(scenario, safety=safety, drones=drones)
+def _on_the_ground(scenario: Scenario, backend: str) -> Scenario:
+    """Real PX4 cannot start in a hover, and Gazebo's world has only its floor to stand on."""
+    drones, height = [], scenario.safety.takeoff_height
+    for drone, (x, y, z) in zip(scenario.drones, scenario.starts, strict=True):
+        if drone.hovering if backend == "hardware" else drone.hovers:
+            height, z = max(height, z), 0.0
+        start = x, y, 0.0 if backend == "gazebo" else z
+        drones.append(replace(drone, start=start, hovering=False if z else None))
+    safety = replace(scenario.safety, takeoff_height=height)
+    return replace(scenario, safety=safety, drones=tuple(drones))
 
 
 def _for_gazebo(scenario: Scenario) -> Scenario:

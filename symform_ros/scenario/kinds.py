@@ -78,6 +78,20 @@ class Choice:
 
 
 @dataclass(frozen=True)
+class Switch:
+    """True or false."""
+
+    def read(self, node: Node, path: str) -> bool:
+        word = canonical(node.value) if isinstance(node.value, str) else ""
+        if word not in ("true", "yes", "on", "false", "no", "off"):
+            raise _expected(node, path, "true or false")
+        return word in ("true", "yes", "on")
+
+    def schema(self) -> Schema:
+        return {"type": "boolean"}
+
+
+@dataclass(frozen=True)
 class Text:
     """Text that matches a pattern, described by `wanted`."""
 

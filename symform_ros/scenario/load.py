@@ -16,6 +16,7 @@ from symform_ros.control.proximity import closest_pair
 from symform_ros.errors import InputError, did_you_mean
 from symform_ros.scenario import document
 from symform_ros.scenario.geometry import KeyProblem, build_formation
+from symform_ros.scenario.ground import takeoff_heights
 from symform_ros.scenario.kinds import Schema, Section
 from symform_ros.scenario.model import FORMAT_VERSION, Drone, Safety, Scenario
 from symform_ros.shapes.mesh import is_mesh_path
@@ -23,6 +24,7 @@ from symform_ros.shapes.shape import regular_ring
 from symform_ros.textfile import read_text
 
 _RESERVED_NAMES = ("formation", "sim", "vicon")
+_UPSIDE_DOWN = -2.0  # m; a start this low is more likely meant with z down than on a slope
 
 
 def load_scenario(name: str | Path, overrides: Sequence[str] = ()) -> Scenario:
@@ -160,8 +162,10 @@ def _conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
             f"safety.takeoff_height ({height:g} m) must lie between the fence's floor "
             f"({floor:g} m) and its ceiling ({ceiling:g} m).",
         )
+    for index in np.flatnonzero(takeoff_heights(scenario) > ceiling).tolist():
+        yield f"drones.{index}.start", "too near the fence's ceiling to take off. Raise that."
     for index, fault in enumerate(scenario.sim.faults):
-        if fault.kind != "coordinator_loss" and fault.drone not in scenario.names:
+        if fault.kind != "coordinator_loss" and fault.drone not in (None, *scenario.names):
             yield f"sim.faults.{index}.drone", f"name one of {', '.join(scenario.names[:8])}."
     spec, time = scenario.formation, 0.0
     for index, step in enumerate(scenario.steps):
@@ -184,8 +188,11 @@ def _fleet_conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
             yield f"{key}.body", "another drone has this capture body. Give each its own."
         names.add(drone.name)
         bodies.add(drone.body or drone.name)
-        if start[2] < 0:
-            yield f"{key}.start", "below the ground. Here z points up; the paper's points down."
+        if start[2] <= _UPSIDE_DOWN and drone.hovering is None:
+            cause = "below the ground. Here z points up; the paper's points down."
+            yield f"{key}.start", f"{cause} If it does stand there, add `hovering: false`."
+        if start[2] <= 0 and drone.hovering:
+            yield f"{key}.hovering", "it starts on or below the ground. Raise its start."
         if limits.fences_out(start):
             yield f"{key}.start", f"{drone.name} starts outside the fence. Give it a start inside."
     first, second, distance = closest_pair(np.array(scenario.starts))

@@ -7,7 +7,7 @@ from symform_ros.arrays import Vector
 from symform_ros.control.cyclic import SIZE_SCHEMES
 from symform_ros.control.steering import Limits
 from symform_ros.control.vehicle import VEHICLES
-from symform_ros.scenario.kinds import Choice, Items, Number, Section, Text, key
+from symform_ros.scenario.kinds import Choice, Items, Number, Section, Switch, Text, key
 from symform_ros.shapes.shape import MAX_DRONES
 
 FORMAT_VERSION = 1
@@ -19,8 +19,9 @@ CAPTURE_SOURCES = (
 )  # fmt: skip
 FAULT_KINDS = (
     "pose_loss", "pose_zero", "pose_jump", "link_loss", "stuck", "pilot_takeover", "low_battery",
-    "coordinator_loss",
+    "coordinator_loss", "pose_freeze", "pose_slide", "pose_delay", "pose_lag", "process_loss",
 )  # fmt: skip
+HOVER_HEIGHT = 0.6  # m from which a simulated drone starts in the air, unless the file says not
 
 EDGE = Number(0.05, 100)
 COORDINATE = Number(-10_000, 10_000)
@@ -134,6 +135,9 @@ class Poses:
     delay: float = key(
         0.02, Number(0, 1), "Age of a pose on arrival, s. Simulated, and allowed for"
     )
+    slack: float = key(
+        0.03, Number(0.01, 10), "Slip between the capture and PX4's velocity that is no fault, m"
+    )
 
 
 @dataclass(frozen=True)
@@ -143,6 +147,9 @@ class Safety:
     takeoff_height: float = key(1.5, Number(0.6, 100), "Height at which the formation begins, m")
     on_loss: str = key(
         "reform", Choice(("reform", "hold", "land")), "What the others do when a drone is lost"
+    )
+    land_at: str = key(
+        "here", Choice(("here", "start")), "Land below the formation, or each where it took off"
     )
     ready_timeout: float = key(60.0, Number(1, 3600), "Wait for all to be ready, s")
     pose_timeout: float = key(2.0, Number(0.5, 5), "A drone without its pose lands after this, s")
@@ -158,21 +165,35 @@ class Drone:
     """One vehicle."""
 
     name: str = key(MISSING, _NAME, "Its ROS namespace, the same as PX4's")
-    start: Vector | None = key(None, _POINT, "Where it stands, m. Above the ground it hovers")
-    yaw_deg: float | None = key(None, ANGLE, "Its heading at the start, from x, for preflight")
+    start: Vector | None = key(None, _POINT, "Where it stands or hovers, m")
+    yaw_deg: float | None = key(None, ANGLE, "Its heading at the start, from x. It is held")
     body: str | None = key(None, Text("a capture body's name"), "Its capture name, if different")
+    hovering: bool | None = key(
+        None, Switch(), "Whether it starts in the air. By default only in simulation, from 0.6 m"
+    )
+
+    @property
+    def hovers(self) -> bool:
+        """Whether it starts in the air."""
+        if self.hovering is None:
+            return self.start is not None and self.start[2] >= HOVER_HEIGHT
+        return self.hovering
 
 
 @dataclass(frozen=True)
 class Fault:
     """A failure to inject."""
 
-    at: float = key(MISSING, _TIME, "Seconds into the formation phase")
+    at: float = key(MISSING, _TIME, "Seconds from the start of its phase")
     kind: str = key(MISSING, Choice(FAULT_KINDS), "What fails")
-    drone: str | None = key(None, _NAME, "Whom it strikes; not for coordinator_loss")
+    drone: str | None = key(None, _NAME, "Whom it strikes. By default every drone")
     duration: float | None = key(
         None, _TIME, "How long it lasts, s. By default for ever; a pilot lands after 5 s"
     )
+    phase: str = key(
+        "formation", Choice(("arming", "takeoff", "formation", "landing")), "What `at` counts from"
+    )
+    size: float | None = key(None, Number(0, 10), "How bad it is, for the kinds that have a size")
 
 
 @dataclass(frozen=True)
@@ -228,6 +249,11 @@ class Scenario:
     def starts(self) -> list[Vector]:
         """The drones' starts, in list order."""
         return [drone.start for drone in self.drones if drone.start is not None]
+
+    @property
+    def hovering(self) -> list[bool]:
+        """Whether each drone starts in the air, in list order."""
+        return [drone.hovers for drone in self.drones]
 
     @property
     def uses_capture(self) -> bool:

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from symform_ros.arrays import Vector
+from symform_ros.control.vehicle import PERIOD
 from symform_ros.flight import frames, px4
 from symform_ros.sim.estimator import Estimator
 
@@ -18,7 +19,10 @@ _LANDED_DISARM = 2.0  # s
 _DESCENT_THRESHOLD = 0.275  # m/s
 _LAND_SPEED, _CRAWL_SPEED = 0.7, 0.3  # m/s
 _POSITION_GAINS = (0.95, 0.95, 1.0)  # 1/s
+_TURN_GAIN, _WANDER = 2.8, 0.01  # 1/s, and the rad/s at which a heading that is not held turns
+_RESPONSE, _DRAG = 0.7, 0.2  # s, 1/s
 _AUTO_MODES = {3: px4.HOLD, 5: px4.RETURN, 6: px4.LAND}
+_DISARMED_BY_LANDING = 7
 _STILL = (0.0, 0.0, 0.0)
 _ON_THE_GROUND = (0.0, 0.0, -0.1)
 
@@ -32,6 +36,9 @@ class Autopilot:
         self.intention = px4.HOLD  # the mode last asked for
         self.healthy = True  # whether its own arming checks pass
         self.battery = 1.0
+        self.yaw = 0.0  # true, from the world's x
+        self._coasting = 0.0, 0.0  # the level velocity that it keeps if it loses its position
+        self._disarmings = 0
         self._before_land = px4.HOLD
         self._setpoint: Any = px4.TrajectorySetpoint(px4.UNUSED)
         self._heartbeat = self._setpoint_heard = self._status_sent = self._slow_sent = -math.inf
@@ -54,7 +61,7 @@ class Autopilot:
             self._acks += [] if result is None else [px4.VehicleCommandAck(message.command, result)]
 
     def fly(self, height: float, now: float) -> Vector:
-        """Return the velocity that the controllers are given, at a true height."""
+        """Return the velocity that the controllers are given, at a true height above ground."""
         if not self.armed:
             return _ON_THE_GROUND
         asked = self._asked_velocity()
@@ -62,12 +69,13 @@ class Autopilot:
             velocity = 0.0, 0.0, -(_LAND_SPEED if height > 0.3 else _CRAWL_SPEED)
         else:
             velocity = asked if self.intention == px4.OFFBOARD else _STILL
+        velocity = self._level_if_lost(velocity, now)
         if self._ramp_start == math.inf:
             wanted = velocity[2] > 0 and now - self._setpoint_heard < 1
             if wanted and now - self._armed_at >= _SPOOL_UP:
                 self._ramp_start = now
             elif now - self._armed_at > _IDLE_DISARM or self.intention == px4.LAND:
-                self._disarm()
+                self._disarm(now)
             return _ON_THE_GROUND
         # The land detector reads the setpoint topic too, whatever the mode.
         streaming = now - self._setpoint_heard < 0.1
@@ -76,9 +84,11 @@ class Autopilot:
         contact, ramp = now - self._contact_since, now - self._ramp_start
         self.landed = contact > _LAND_DETECTION or ramp < _NOT_LANDED
         if contact > _LAND_DETECTION + _LANDED_DISARM:
-            self._disarm()
+            self._disarm(now)
         if ramp < _LIFT_OFF:
             return _ON_THE_GROUND
+        if height > 0:
+            self._turn()
         sag = _SAG * math.exp((_LIFT_OFF - ramp) / _SAG_TIME) * (velocity[2] > 0)
         return velocity[0], velocity[1], velocity[2] * (1 - sag)
 
@@ -87,10 +97,11 @@ class Autopilot:
         out, self._acks = self._acks, []
         if now - self._status_sent >= 0.2:
             failsafe = self._in_failsafe(now)
+            fallback = px4.POSITION if self.estimator.valid(now) else px4.DESCEND  # both descend
             status = px4.VehicleStatus(
-                px4.ARMED if self.armed else px4.DISARMED,
-                px4.POSITION if failsafe else self.intention,  # though it descends
+                px4.ARMED if self.armed else px4.DISARMED, fallback if failsafe else self.intention,
                 self.intention, failsafe, self.system_id, self._may_arm(now),
+                _DISARMED_BY_LANDING if self._disarmings else 0,
             )  # fmt: skip
             if status != self._status or now - self._status_sent >= 0.5:
                 self._status, self._status_sent = status, now
@@ -99,6 +110,25 @@ class Autopilot:
             self._slow_sent = now
             out += [px4.VehicleLandDetected(self.landed), px4.BatteryStatus(True, self.battery)]
         return out
+
+    def obeys_setpoints(self, now: float) -> bool:
+        """Say whether it is flying Offboard."""
+        return self.intention == px4.OFFBOARD and self._offboard_available(now)
+
+    def _level_if_lost(self, velocity: Vector, now: float) -> Vector:
+        """Without a position PX4 can only fly level, and so keeps its speed but for the drag."""
+        (x, y), (u, v, w) = self._coasting, velocity
+        if self.estimator.valid(now):
+            self._coasting = x + (u - x) * PERIOD / _RESPONSE, y + (v - y) * PERIOD / _RESPONSE
+            return velocity
+        self._coasting = x * (1 - _DRAG * PERIOD), y * (1 - _DRAG * PERIOD)
+        return x, y, w
+
+    def _turn(self) -> None:
+        rate = _WANDER
+        if math.isfinite(heading := self._setpoint.yaw):
+            rate = _TURN_GAIN * frames.wrapped(frames.swap_yaw_heading(heading) - self.yaw)
+        self.yaw += PERIOD * rate * (self.intention == px4.OFFBOARD)
 
     def _offboard_available(self, now: float) -> bool:
         return now - self._heartbeat < _OFFBOARD_LOSS and self.estimator.valid(now)
@@ -123,10 +153,13 @@ class Autopilot:
                 velocity[axis] += _POSITION_GAINS[axis] * (wanted - self.estimator.position[axis])
         return frames.swap_enu_ned(velocity)
 
-    def _disarm(self) -> None:
+    def _disarm(self, now: float) -> None:
+        self._disarmings += self.armed
         self.armed, self.landed = False, True
         self._ramp_start = self._contact_since = math.inf
-        if self.intention == px4.LAND:
+        # It goes back to the mode before Land, unless that is an Offboard with no stream.
+        unfed = self._before_land == px4.OFFBOARD and not self._offboard_available(now)
+        if self.intention == px4.LAND and not unfed:
             self.intention = self._before_land
 
     def _obey(self, command: Any, now: float) -> int | None:
@@ -150,7 +183,7 @@ class Autopilot:
         forced = command.param2 == px4.FORCE
         unchecked = forced and not command.from_external
         if command.param1 == 0 and (self.landed or forced):
-            self._disarm()
+            self._disarm(now)
         elif command.param1 == 1 and not self.armed and (unchecked or self._may_arm(now)):
             self.armed, self._armed_at = True, now
         return bool(self.armed == (command.param1 == 1))

@@ -3,19 +3,26 @@
 import math
 from typing import Any
 
-from symform_ros.arrays import Vector
+from symform_ros.arrays import Vector, minus, plus, scaled
 from symform_ros.flight import frames, px4
 
 WORLD_ORIGIN = (47.397971, 8.546164)  # latitude and longitude of PX4's default worlds
 _BOOT = 1.0  # s until GPS gives a position
 _VISION_GAP = 0.2  # s: fusion begins only on samples closer than this
 _VISION_START = 0.3  # s of such samples before the position is valid
-_COAST = 6.0  # s for which the position stays "valid" after vision stops
+_COAST = 4.6  # s for which the position stays "valid" after vision stops
+_FUSION_ENDS = 0.4  # s without a sample that passes the gate
+_GATE, _RESET = 0.5, 1.0  # m from the estimate, and the s after which such samples are adopted
+_POSITION_GAIN, _VELOCITY_GAIN = 2.5, 3.0  # 1/s and 1/s^2, of the difference from the vision
+_ZERO = 0.0, 0.0, 0.0
 _VISION_AGE = 0.4  # s: an older sample is ignored
 
 
 class Estimator:
-    """Reports positions about its own origin with GPS, or in the frame of the vision it is sent."""
+    """Reports positions about its own origin with GPS, or in the frame of the vision it is sent.
+
+    It follows that vision, true or not. Without any, the IMU's error carries it off.
+    """
 
     def __init__(self, origin: Vector, vision: bool, world_origin: tuple[float, float]) -> None:
         self.has_gps, self._world_origin = not vision, world_origin
@@ -25,6 +32,10 @@ class Estimator:
         self._vision_since = math.inf
         self.position: Vector = (0.0, 0.0, 0.0)  # NED
         self._truth: Vector = origin
+        self._reported = math.inf
+        self.filmed: Vector | None = None  # where it truly was for the vision now due, if not here
+        self.drift: Vector = _ZERO  # m/s^2, ENU: the IMU's error
+        self.velocity_error: Vector = _ZERO  # m/s, ENU
 
     def valid(self, now: float) -> bool:
         """Say whether there is a position."""
@@ -50,17 +61,44 @@ class Estimator:
             self._vision_since = now
         self._vision_heard = now
         if now - self._vision_since >= _VISION_START:
-            if not self.valid(now):  # take on the vision's frame
-                x, y, z = frames.swap_enu_ned(odometry.position)
-                self.origin = self._truth[0] - x, self._truth[1] - y, self._truth[2] - z
-            self._fused = now
+            self._fuse(frames.swap_enu_ned(odometry.position), now)
 
-    def report(self, position: Vector, velocity: Vector, now: float) -> px4.VehicleLocalPosition:
-        """Return the local position for a measured ENU position and velocity."""
+    def _fuse(self, seen: Vector, now: float) -> None:
+        innovation = minus(seen, minus(self.filmed or self._truth, self.origin))
+        unfused = now - self._fused
+        if unfused > _RESET:
+            self.reset(innovation)
+        elif math.hypot(*innovation) < _GATE:
+            dt = min(unfused, _VISION_GAP)
+            self.origin = minus(self.origin, scaled(innovation, _POSITION_GAIN * dt))
+            self.velocity_error = plus(self.velocity_error, scaled(innovation, _VELOCITY_GAIN * dt))
+        else:
+            return
+        self._fused = now
+
+    def _reckon(self, now: float, resting: bool) -> None:
+        dt, self._reported = max(now - self._reported, 0.0), now
+        if now - self._fused > _FUSION_ENDS:
+            drifted = plus(self.velocity_error, scaled(self.drift, dt))
+            self.velocity_error = _ZERO if resting else drifted
+        self.origin = minus(self.origin, scaled(self.velocity_error, dt))
+
+    def report(
+        self,
+        position: Vector,
+        velocity: Vector,
+        now: float,
+        yaw: float = 0.0,
+        resting: bool = False,
+    ) -> px4.VehicleLocalPosition:
+        """Return the local position, for a measured ENU position, velocity and yaw."""
+        if not self.has_gps:
+            self._reckon(now, resting)
+            velocity = plus(velocity, self.velocity_error)
         self._truth, origin, valid = position, self.origin, self.valid(now)
         self.position = position[1] - origin[1], position[0] - origin[0], origin[2] - position[2]
         return px4.VehicleLocalPosition(
-            int(now * 1e6), *self.position, velocity[1], velocity[0], -velocity[2], math.pi / 2,
-            valid, valid, self._resets % 256, self._resets % 256, self.has_gps,
-            *frames.geodetic(self._world_origin, origin[0], origin[1]),
+            int(now * 1e6), *self.position, velocity[1], velocity[0], -velocity[2],
+            frames.swap_yaw_heading(yaw), valid, valid, self._resets % 256, self._resets % 256,
+            self.has_gps, *frames.geodetic(self._world_origin, origin[0], origin[1]),
         )  # fmt: skip

@@ -50,6 +50,7 @@ class Quadcopters:
             [vehicle.proportional, vehicle.integral, vehicle.derivative]
         )[..., None]
         self.wind = np.zeros(3)  # m/s
+        self.surface = np.zeros(count)  # m: the height of what is under each
 
     @property
     def position(self) -> Array:
@@ -76,10 +77,9 @@ class Quadcopters:
         if falling is not None:
             self._velocity[:, falling] = before[:, falling] - [[0], [0], [GRAVITY * PERIOD]]
         self._position += PERIOD / 2 * (before + self._velocity)
-        if self._position[2].min() <= 0:
-            grounded = self._position[2] <= 0
+        if (grounded := self._position[2] <= self.surface).any():
             self._position[:2, grounded] -= PERIOD / 2 * (before + self._velocity)[:2, grounded]
-            self._position[2, grounded] = 0
+            self._position[2, grounded] = self.surface[grounded]
             self.pin(grounded)
 
     def pin(self, drones: Array) -> None:

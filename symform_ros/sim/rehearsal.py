@@ -2,13 +2,14 @@
 
 import json
 from collections.abc import Callable
+from itertools import compress
 
 import numpy as np
 
 from symform_ros.control.vehicle import PERIOD
 from symform_ros.errors import InputError
 from symform_ros.flight.bridge import Bridge
-from symform_ros.flight.capture import Pose
+from symform_ros.flight.capture import Pose, is_visible
 from symform_ros.flight.log import FRAME_PERIOD, FlightLog, Frame
 from symform_ros.flight.messages import Consensus, Order, Phase, Plan, State, flight_phase
 from symform_ros.flight.mission import Mission
@@ -51,7 +52,7 @@ class Rehearsal:
         """Whether the mission is over, or the drones have come down without their coordinator."""
         led = self.mission is not None and self.mission.order.phase is not Phase.GROUND
         abandoned = (
-            self._order.epoch > 0
+            self._order.phase is not Phase.GROUND
             and not led
             and all(b.at_rest(self.world.now) for b in self.bridges)
         )
@@ -69,33 +70,38 @@ class Rehearsal:
         """Advance by one PERIOD."""
         world, bridges = self.world, self.bridges
         sent, now = world.step(), world.now
+        running = [not world.is_struck(drone, "process_loss") for drone in range(len(bridges))]
         for drone, message in sent:
+            if drone in self._order.silent and isinstance(message, Pose) and is_visible(message):
+                self.pilots.on_sighting(drone, message.position, now)
+            if not running[drone]:
+                continue
             if isinstance(message, Pose):
                 bridges[drone].locator.on_capture([message], now)
             else:
                 bridges[drone].on_px4(type(message), message, now)
-        self._run_bridges(now)
-        self._run_mission(now)
+        self._run_bridges(running, now)
+        self._run_mission(running, now)
         commands = self.pilots.step(now)
         for drone, report in enumerate(self.pilots.reports(now)):
-            if self.mission:
+            if self.mission and running[drone]:
                 self.mission.roster.on_report(drone, report, now)
         for drone, (bridge, command) in enumerate(zip(bridges, commands.tolist(), strict=True)):
             bridge.on_velocity(command, now)
-            if setpoint := bridge.setpoint(now):
+            if running[drone] and (setpoint := bridge.setpoint(now)):
                 world.receive(drone, type(setpoint), setpoint)
         if self._ticks % _TICKS_PER_FRAME == 0:
             named = zip(bridges, self.pilots.forming.tolist(), strict=True)
             phases = tuple(flight_phase(b.stage, self._order.phase, f) for b, f in named)
-            self.log.frames.append(
-                Frame(now, world.positions.copy(), commands, phases, self._order.epoch)
-            )
+            unseen = tuple(d for d, bridge in enumerate(bridges) if not bridge.locator.located(now))
+            positions, epoch = world.positions.copy(), self._order.epoch
+            self.log.frames.append(Frame(now, positions, commands, phases, epoch, unseen=unseen))
         self._ticks += 1
 
-    def _run_bridges(self, now: float) -> None:
+    def _run_bridges(self, running: list[bool], now: float) -> None:
         drones, poses = [], []
         for drone, bridge in enumerate(self.bridges):
-            for message in bridge.step(now):
+            for message in bridge.step(now) if running[drone] else ():
                 if isinstance(message, Pose):
                     drones.append(drone)
                     poses.append((*message.position, message.stamp))
@@ -109,7 +115,7 @@ class Rehearsal:
             table = np.array(poses)
             self.pilots.tracks.update(np.array(drones), table[:, :3], table[:, 3], now)
 
-    def _run_mission(self, now: float) -> None:
+    def _run_mission(self, running: list[bool], now: float) -> None:
         if self.world.faults.coordinator_is_down(now):
             self.mission = None
             return
@@ -118,10 +124,9 @@ class Rehearsal:
             if isinstance(message, Order):
                 self._order = self.log.last_order = message
                 self.pilots.on_order(message, now)
-                for bridge in self.bridges:
+                for bridge in compress(self.bridges, running):
                     bridge.on_order(message, now)
-                if message.phase is Phase.FORMATION:
-                    self.world.faults.start(now)
+                self.world.faults.note(message.phase, now)
             elif isinstance(message, Plan):
                 self.log.plans[message.epoch] = message
                 self.pilots.on_plan(message)

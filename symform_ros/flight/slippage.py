@@ -1,0 +1,75 @@
+"""Noticing a pose that moves, but not as the drone does: it slides, or comes late."""
+
+import math
+
+from symform_ros.arrays import Vector, minus, towards
+
+_MEMORY = 2.0  # s over which the pose is held against PX4's velocity
+_TIMING = 0.05  # s by which the two may be out of step, beyond poses.delay
+_HEADROOM = 2.5  # times the usual disagreement, which raises no doubt
+_FIRST_USUAL, _MOST_USUAL = 0.015, 0.2  # m
+_BLOCK, _FADING = 1.0, 0.85  # s, and the share of the usual disagreement that outlasts it
+_TRIAL = 1.5  # s
+_UNFED = 0.3  # s without poses, from which PX4's velocity has drifted
+_DRIFT = 0.04  # m/s^2
+
+
+class Slippage:
+    """Holds the pose against the sum of PX4's velocity, over seconds.
+
+    PX4 fuses the poses that it is fed, and within a second agrees with any. So at the first doubt
+    they are withheld. If the disagreement then goes on growing, the pose is adrift. What counts as
+    a doubt follows the disagreement seen lately, which is that of this drone's IMU.
+    """
+
+    def __init__(self, delay: float, slack: float) -> None:
+        self._timing, self._slack = delay + _TIMING, slack
+        self._offset: Vector | None = None  # from the summed velocity to the pose
+        self._velocity: Vector = (0.0, 0.0, 0.0)
+        self._usual = _FIRST_USUAL
+        self._peaks = [0.0, 0.0]  # of the last block and of this one
+        self._block_began = self._heard = 0.0
+        self._doubted = math.inf
+        self.adrift = False
+
+    @property
+    def doubtful(self) -> bool:
+        """Whether the poses are on trial."""
+        return self._doubted < math.inf
+
+    def examine(
+        self, offset: Vector, velocity: Vector, jitter: float, alert: bool, now: float
+    ) -> None:
+        """Take a pose less PX4's summed velocity. Unless `alert`, only learn what is usual."""
+        dt, self._heard = now - self._heard, now
+        if self._offset is None or (dt > _UNFED and not self.adrift):
+            return self._begin(offset, velocity, 0.0 if self._offset is None else dt)
+        excused = jitter + self._timing * math.dist(velocity, self._velocity)
+        slip = math.hypot(*minus(offset, self._offset)) - excused
+        allowed = self._slack + _HEADROOM * self._usual
+        if self.doubtful:
+            waited = now - self._doubted
+            self.adrift = slip > 2 * allowed + self._slack + _DRIFT * waited**2 / 2
+            if not self.adrift and (waited > _TRIAL or slip < allowed / 2):
+                self._begin(offset, velocity, waited)
+        elif alert and slip > allowed:
+            self._doubted = now
+        else:
+            self._offset = towards(self._offset, offset, dt / _MEMORY)
+            self._velocity = towards(self._velocity, velocity, dt / _MEMORY)
+            self._learn(slip, now)
+
+    def forget(self) -> None:
+        """Begin again with the next pose."""
+        self._offset, self._doubted, self.adrift = None, math.inf, False
+
+    def _begin(self, offset: Vector, velocity: Vector, unfed: float) -> None:
+        self._offset, self._velocity, self._doubted = offset, velocity, math.inf
+        self._usual = min(max(self._usual, _DRIFT * unfed), _MOST_USUAL)
+
+    def _learn(self, slip: float, now: float) -> None:
+        """A block counts only once the next has passed too, or a slide would excuse itself."""
+        self._peaks[1] = max(self._peaks[1], slip)
+        if now - self._block_began >= _BLOCK:
+            self._usual = min(max(_FADING * self._usual, self._peaks[0]), _MOST_USUAL)
+            self._peaks, self._block_began = [self._peaks[1], 0.0], now
