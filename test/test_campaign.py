@@ -35,8 +35,8 @@ def test_the_judge_sees_a_flyaway(monkeypatch):
 
 
 def test_the_judge_sees_an_avoidable_breach(monkeypatch):
-    def converge(self, wish, traffic, *_):
-        return np.clip(np.array([0, 0, 2]) - traffic.position, -1, 1)
+    def converge(self, wish, traffic, near, forming, *_):
+        return np.clip(np.array([0, 0, 2]) - traffic.position, -1, 1) if forming.all() else wish
 
     monkeypatch.setattr(Steering, "command", converge)
     monkeypatch.setattr(fault_missions, "LONGEST", 15)

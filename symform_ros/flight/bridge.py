@@ -35,6 +35,7 @@ _STALL_TIMEOUT = 5.0  # s of commanded descent without progress
 _DESCENT_TIMEOUT = 60.0  # s without progress, for any reason
 _LAND_TIMEOUT = 3.0  # s after which an unanswered Land is left to PX4's failsafe
 _LINK_LOST = 0.9  # s of silence, from which PX4's failsafe may have begun unseen
+_LAST_SLIDE = 3.8  # s after its last pose; PX4 gives up its position at 4.6, and then coasts
 _REST = 3.0  # s without orders, after which a landed drone may fly again
 _DISARM_TIME = 5.0  # s allowed, beyond a descent, for PX4 to disarm in Offboard
 _STOP = (0.0, 0.0, 0.0)
@@ -83,6 +84,7 @@ class Bridge:
             self.link.status, self.link.status_heard = message, now
             self.armed = message.arming_state == px4.ARMED
             self.locator.flown |= self.armed
+            self.locator.origin.has_landed = bool(message.latest_disarming_reason)
         elif kind is px4.BatteryStatus:
             known = message.connected and 0 <= message.remaining <= 1
             self.link.battery = round(float(message.remaining), 2) if known else None
@@ -149,9 +151,7 @@ class Bridge:
         if self.stage is Stage.BLIND:
             if self.link.status and self.link.status.nav_state != px4.OFFBOARD:
                 return None  # PX4's failsafe writes to the same topic
-            steered = now - self._velocity_heard <= COMMAND_TIMEOUT
-            velocity = frames.swap_enu_ned(self._velocity) if steered else _SINK
-            return px4.TrajectorySetpoint(velocity, yaw=yaw)
+            return px4.TrajectorySetpoint(self._blind_velocity(now), yaw=yaw)
         phase = self._order.phase if self._order else Phase.GROUND
         cleared = phase is not Phase.ARMING and (self._lifted or phase in IN_THE_AIR)
         go = self.stage in _STEERED and cleared and not self._trouble(now)
@@ -182,6 +182,13 @@ class Bridge:
             simulated=self.simulated,
             linked=self.link.alive(locator, now),
         )
+
+    def _blind_velocity(self, now: float) -> Sequence[float]:
+        """Return the pilot's command in NED, but no slide that PX4 would not live to stop."""
+        sliding, late = any(self._velocity[:2]), now - self.locator.vouched > _LAST_SLIDE
+        if (sliding and late) or now - self._velocity_heard > COMMAND_TIMEOUT:
+            return _SINK
+        return frames.swap_enu_ned(self._velocity)
 
     def _nudged_velocity(self) -> Sequence[float]:
         """Return the pilot's command in NED, with the nudge that shows up a frozen pose."""

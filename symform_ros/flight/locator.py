@@ -19,11 +19,14 @@ ADRIFT = "its pose slides or is late: it does not move as PX4 says"
 _JUMP = 0.3  # m from the expected position
 _DRIFT = 0.05  # m/s^2: PX4's dead reckoning is off by this, times the square of the time unseen
 _MOST_DRIFT = 0.4  # m; any more, and a neighbour's body could pass for the drone's own
+_POOR_IMU = 4.0  # times its usual slip, by which a drone may be further off after 2 s unseen
 _FLIP = math.radians(70)
 _CARRIED = 1.0  # s after which a movable drone is believed to be wherever it now appears
 _LONGEST_STEP = 1.0  # s over which PX4's velocity is interpolated
 _WITNESS_ABSENT = 0.15  # s without an estimate
-_STRIKES = 3  # alarms in one flight, after which the poses are not believed again
+# Alarms in one flight, after which the poses are not believed again. A thaw is plain to see, while
+# a pose that was adrift may only seem sound, so that counts double.
+_STRIKES, _WEIGHTS = 3, {FROZEN: 1, ADRIFT: 2}
 
 
 class Locator:
@@ -124,7 +127,8 @@ class Locator:
         if self.pose is None or (self.movable and gap >= _CARRIED):
             return ""
         allowed = _JUMP + 0.15 * min(gap, 2.0) + 0.1 * math.hypot(*self._velocity)
-        allowed += min(_DRIFT * self._unseen**2, _MOST_DRIFT)
+        poor_imu = _POOR_IMU * self._slippage.usual * min(self._unseen / 2, 1) ** 2
+        allowed += min(_DRIFT * self._unseen**2, _MOST_DRIFT) + poor_imu
         if math.dist(pose.position, self.reckoned) > allowed:
             return "its pose jumps, as if two bodies swapped"
         if self._captured and self._flipped(self.pose.attitude, pose.attitude):
@@ -137,6 +141,8 @@ class Locator:
         travel = plus(self._travel, scaled(self._velocity, min(silence, _WITNESS_ABSENT)))
         if self.movable:
             self._alarm, self._strikes = "", 0
+        slippage.distrust(self._strikes > 0)
+        stillness.slack = slippage.usual
         if self._strikes >= _STRIKES:
             return self._alarm
         no_witness = self.estimate is None or silence > _WITNESS_ABSENT
@@ -149,7 +155,7 @@ class Locator:
             alert = not (self.movable or self.touching_down)
             slippage.examine(minus(position, travel), self._velocity, stillness.jitter, alert, now)
         alarm = FROZEN if stillness.frozen else ADRIFT if slippage.adrift else ""
-        self._strikes += bool(alarm and not self._alarm)
+        self._strikes += _WEIGHTS[alarm] if alarm and not self._alarm else 0
         self._alarm = alarm
         return alarm
 

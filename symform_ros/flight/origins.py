@@ -26,6 +26,7 @@ class Origin:
         self._tie: Vector = _ZERO
         self._cushion: Vector = _ZERO
         self._resets, self._reference = (0, 0), (0.0, 0.0)
+        self.has_landed = False  # since PX4 booted, and so not exactly on its start
         self.strayed = math.inf  # the least distance, in m, at which it has stood from its origin
 
     def place(self, e: VehicleLocalPosition, expected: Vector | None, dt: float) -> Vector | None:
@@ -48,7 +49,7 @@ class Origin:
         return plus(plus(own, self._tie), self._cushion)
 
     def _tie_to_start(self, own: Vector) -> None:
-        x, y, z = minus(self._start, own)
+        x, y, z = minus(self._start, (0.0, 0.0, own[2]) if self.has_landed else own)
         self._tie = x * self._own_xy, y * self._own_xy, z * self._own_z
         self.strayed = min(self.strayed, math.hypot(own[0], own[1]) * self._own_xy)
 

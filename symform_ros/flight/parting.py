@@ -8,12 +8,12 @@ alone, and those that can still see work out the same and keep out of its way.
 import numpy as np
 
 from symform_ros.arrays import Array, Vector, norm
-from symform_ros.control.steering import MARGIN, Limits
+from symform_ros.control.steering import Limits
 from symform_ros.flight.manoeuvres import outward
 
 _SPEED, _SINK = 1.5, 1.0  # m/s
 _LONGEST = 1.7  # s; it must be at rest again when PX4 gives up its position
-_DRIFT_ROOM = 1.0  # m wanted beyond min_distance
+_DRIFT_ROOM = 1.0  # m wanted beyond min_distance, and from the fence
 _STACKED = 0.25  # m of height, from which one drone is above another
 _WORTH = 0.1  # m of clearance for which a metre more is slid
 _CHOICES = 18
@@ -23,7 +23,7 @@ def slides(position: Array, unseen: list[int], center: Vector | None, limits: Li
     """Return the slide (n, 2) of each drone. Only the `unseen` have one."""
     spots, heights = position[:, :2].copy(), position[:, 2]
     lengths = np.linspace(0, _LONGEST * min(_SPEED, limits.max_speed), _CHOICES)
-    low, high = np.add(limits.fence_min[:2], MARGIN), np.subtract(limits.fence_max[:2], MARGIN)
+    low, high = np.add(limits.fence_min, _DRIFT_ROOM)[:2], np.add(limits.fence_max, -_DRIFT_ROOM)[:2]
     moved = np.zeros(len(spots), dtype=bool)
     for drone in sorted(unseen, key=lambda drone: heights[drone]):
         taken = spots[moved | (heights < heights[drone] - _STACKED)]

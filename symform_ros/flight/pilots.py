@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from symform_ros.arrays import Array, Vector, vector
+from symform_ros.arrays import Array, Vector, norm, vector
 from symform_ros.control.cyclic import SHARED_VALUES, CyclicLaw
 from symform_ros.control.proximity import separation
 from symform_ros.control.steering import BIAS_GAIN, MARGIN, Steering, Traffic
@@ -224,10 +224,13 @@ class Pilots:
             gap = self._landing_gap + (0 if traffic.berth is None else traffic.berth[self._near])
             others, center = traffic.position[self._near], self._order.spec.center
             down = descend(position, others, gap, center, self._ground.under(position))
-            wish = np.where(self._descending[:, None], self._homeward(down, steered, now), wish)
+            lost = np.isin(self._near, self._order.dropped)
+            taken = (lost & (norm(others[..., :2] - self._pads[:, None, :2]) < gap)).any(axis=1)
+            down = self._homeward(down, steered & ~taken, now)
+            wish = np.where(self._descending[:, None], down, wish)
         return wish
 
-    def _homeward(self, down: Array, steered: Array, now: float) -> Array:
+    def _homeward(self, down: Array, free: Array, now: float) -> Array:
         """Replace the wish to land here, for the drones that are to land where they took off."""
         order = self._order
         led = order.phase is Phase.LANDING and now - self._order_heard < LEASE
@@ -235,6 +238,6 @@ class Pilots:
             return down
         cruise = self._ground.pads[:, 2].max() + self._landing_gap
         self._homing = self._homing or Homing(len(self._rows), cruise)
-        bound = steered & self._descending & ~np.isin(self._rows, order.dropped)
+        bound = free & self._descending & ~np.isin(self._rows, order.dropped)
         home, homing = self._homing.wish(self._pads, self._steering.stop, bound, now)
         return np.where(homing[:, None], home, down)

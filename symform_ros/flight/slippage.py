@@ -26,7 +26,8 @@ class Slippage:
         self._timing, self._slack = delay + _TIMING, slack
         self._offset: Vector | None = None  # from the summed velocity to the pose
         self._velocity: Vector = (0.0, 0.0, 0.0)
-        self._usual = _FIRST_USUAL
+        self.usual = _FIRST_USUAL  # m
+        self._highest, self._ceiling = _FIRST_USUAL, _MOST_USUAL  # that it has been, and may be
         self._peaks = [0.0, 0.0]  # of the last block and of this one
         self._block_began = self._heard = 0.0
         self._doubted = math.inf
@@ -46,7 +47,7 @@ class Slippage:
             return self._begin(offset, velocity, 0.0 if self._offset is None else dt)
         excused = jitter + self._timing * math.dist(velocity, self._velocity)
         slip = math.hypot(*minus(offset, self._offset)) - excused
-        allowed = self._slack + _HEADROOM * self._usual
+        allowed = self._slack + _HEADROOM * self.usual
         if self.doubtful:
             waited = now - self._doubted
             self.adrift = slip > 2 * allowed + self._slack + _DRIFT * waited**2 / 2
@@ -59,17 +60,22 @@ class Slippage:
             self._velocity = towards(self._velocity, velocity, dt / _MEMORY)
             self._learn(slip, now)
 
+    def distrust(self, distrusted: bool) -> None:
+        """After an alarm, a disagreement that grows is no longer put down to the IMU."""
+        self._ceiling = min(self._ceiling, self._highest) if distrusted else _MOST_USUAL
+
     def forget(self) -> None:
         """Begin again with the next pose."""
         self._offset, self._doubted, self.adrift = None, math.inf, False
 
     def _begin(self, offset: Vector, velocity: Vector, unfed: float) -> None:
         self._offset, self._velocity, self._doubted = offset, velocity, math.inf
-        self._usual = min(max(self._usual, _DRIFT * unfed), _MOST_USUAL)
+        self.usual = min(max(self.usual, _DRIFT * unfed), _MOST_USUAL)
 
     def _learn(self, slip: float, now: float) -> None:
         """A block counts only once the next has passed too, or a slide would excuse itself."""
         self._peaks[1] = max(self._peaks[1], slip)
         if now - self._block_began >= _BLOCK:
-            self._usual = min(max(_FADING * self._usual, self._peaks[0]), _MOST_USUAL)
+            seen = min(self._peaks[0], self._ceiling)
+            self.usual, self._highest = max(_FADING * self.usual, seen), max(self._highest, seen)
             self._peaks, self._block_began = [self._peaks[1], 0.0], now

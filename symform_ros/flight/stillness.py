@@ -32,6 +32,7 @@ class Stillness:
         self._count, self._direction = 0, 1
         self._since = self._heard = 0.0
         self.jitter = 0.0  # m
+        self.slack = 0.0  # m by which PX4's summed velocity is off in any case
         self.doubtful = self.frozen = False
 
     def examine(
@@ -50,7 +51,7 @@ class Stillness:
         if not aloft:
             self._since = now
             self._travel = towards(self._travel, travel, min(dt / _GROUND_MEMORY, 1))
-        missed = math.dist(travel, self._travel) - radius
+        missed = math.dist(travel, self._travel) - radius - self.slack * aloft
         self.doubtful = aloft and missed > _DOUBT
         self.frozen = missed - speed * self._delay > (_ALARM if aloft else self._ground_alarm)
 

@@ -18,12 +18,14 @@ from symform_ros.scenario import document
 from symform_ros.scenario.geometry import KeyProblem, build_formation
 from symform_ros.scenario.ground import takeoff_heights
 from symform_ros.scenario.kinds import Schema, Section
-from symform_ros.scenario.model import FORMAT_VERSION, Drone, Safety, Scenario
+from symform_ros.scenario.model import FORMAT_VERSION, Drone, Fault, Poses, Safety, Scenario
 from symform_ros.shapes.mesh import is_mesh_path
 from symform_ros.shapes.shape import regular_ring
 from symform_ros.textfile import read_text
 
 _RESERVED_NAMES = ("formation", "sim", "vicon")
+# Keys that are newer than the format. At their defaults they are not written.
+_ADDED_KEYS = {"slack": Poses.slack, "land_at": Safety.land_at, "phase": Fault.phase}
 _UPSIDE_DOWN = -2.0  # m; a start this low is more likely meant with z down than on a slope
 
 
@@ -56,7 +58,7 @@ def dump_scenario(scenario: Scenario) -> str:
     """Return JSON, which is also YAML, that loads to the same scenario from any folder."""
 
     def written(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        given = {key: value for key, value in pairs if value is not None}
+        given = {key: value for key, value in pairs if value not in (None, _ADDED_KEYS.get(key))}
         if is_mesh_path(given.get("shape", "")):
             given["shape"] = str((scenario.path.parent / given["shape"]).resolve())
         if not scenario.placed:

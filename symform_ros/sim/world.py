@@ -24,7 +24,7 @@ from symform_ros.sim.surface import surface_under
 
 _COMMAND_LOSS = 0.006  # as measured on loopback
 _EMPTY_BATTERY = 0.05
-_IMU_ERROR = 0.02, 0.02, 0.005  # m/s^2, the standard deviations; a barometer helps the last
+_IMU_ERROR = 0.01, 0.01, 0.003  # m/s^2, the standard deviations; a barometer helps the last
 
 
 class World:
