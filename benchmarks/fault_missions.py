@@ -30,6 +30,7 @@ CAPTURE_ONLY = "pose_slide", "pose_delay", "pose_lag"
 ROOM = {"fence_min": [-6, -6, 0.3], "fence_max": [6, 6, 6.5]}
 MIN_DISTANCE = 0.8
 REACTION = 1.5  # s for which a drone must have been fit, to be expected to dodge
+DOWN = "on the ground or touching down"
 LONGEST = 400  # s
 
 
@@ -96,15 +97,14 @@ class WatchedMission(Rehearsal):
     def _handicap(self, drone):
         world, bridge, autopilot = self.world, self.bridges[drone], self.world.autopilots[drone]
         height = world.positions[drone, 2] - world.quadcopters.surface[drone]
-        if height < 0.4 or (bridge.stage is Stage.LANDING and bridge.locator.located(world.now)):
-            return "on the ground or touching down"
         if any(world.is_struck(drone, kind) for kind in ("stuck", "link_loss", "process_loss")):
             return "out of control"
-        if autopilot.intention != px4.OFFBOARD or bridge.stage is Stage.RELEASED:
+        taken = autopilot.intention != px4.OFFBOARD or bridge.stage is Stage.RELEASED
+        if taken and autopilot.armed:
             return "out of control"
         if not bridge.locator.located(world.now) or bridge.stage is Stage.BLIND:
             return "blind"
-        return ""
+        return DOWN if height < 0.4 or bridge.stage is Stage.LANDING else ""
 
 
 @dataclass
@@ -146,13 +146,14 @@ def fly(seed):
 
 
 def _excuses(mission, gaps):
-    """Return, for each pair that came too close, both handicaps, or "" if either had none."""
+    """Return, for each pair that came too close, both handicaps, or "" if that is no excuse."""
     found, window = [], round(REACTION / (2 * PERIOD))
     for pair in np.argwhere(np.triu(gaps.min(axis=0) < MIN_DISTANCE)):
         first = np.argmax(gaps[:, pair[0], pair[1]] < MIN_DISTANCE)
         before = mission.handicaps[max(first - window, 0) : first + 1][::-1]
         latest = [next((row[drone] for row in before if row[drone]), "") for drone in pair]
-        found.append(", and one ".join(sorted(latest)) if all(latest) else "")
+        excused = all(latest) and latest != [DOWN, DOWN]
+        found.append(", and one ".join(sorted(latest)) if excused else "")
     return found
 
 

@@ -60,23 +60,19 @@ def test_slides_stay_inside_the_fence_and_never_make_a_landing_worse(seed):
     assert spots[points[:, 2].argmin()] == pytest.approx(points[points[:, 2].argmin(), :2])
 
 
-def dead_drone_drifts(rate, followed=True):
-    """Return the outcome when a dead drone drifts straight at a neighbour."""
-    flight = Flight("square", VICON, "formation.center=[0,0,6]", fault("process_loss", 9))
-    if not followed:
-        flight.pilots.on_sighting = lambda *_: None
-    positions = flight.fly_until().fly_for(8.9).world.positions
-    aim = sorted(positions - positions[1], key=np.linalg.norm)[1]
-    flight.world.autopilots[1].estimator.drift = tuple(-rate * aim / np.linalg.norm(aim))
-    return flight.finish()
-
-
 def test_neighbours_follow_a_dead_drone_in_the_capture_stream():
-    rates = 0.2, 0.3, 0.4  # m/s^2, as on SIH
-    outcomes = [dead_drone_drifts(rate) for rate in rates]
-    assert min(outcome.min_separation for outcome in outcomes) > 0.9
-    assert (outcomes[0].left_armed, list(outcomes[0].unseen)) == (("px4_2",), ["px4_2"])
-    assert any(dead_drone_drifts(rate, followed=False).too_close(0.8) for rate in rates)
+    flight = Flight("square", VICON, "formation.center=[0,0,6]", fault("process_loss", 9))
+    positions = flight.fly_until().fly_for(8.9).world.positions.copy()
+    aim = sorted(positions - positions[1], key=np.linalg.norm)[1]
+    drift = -0.3 * aim / np.linalg.norm(aim)  # as bad as on SIH, and straight at a neighbour
+    flight.world.autopilots[1].estimator.drift = tuple(drift)
+    order, now = flight.fly_for(6).mission.order, flight.world.now
+    believed = flight.pilots._lookout.survey(order, now, now)[0].position[1]
+    assert believed == pytest.approx(flight.world.positions[1], abs=0.1)
+    assert np.linalg.norm((believed - positions[1])[:2]) > 2
+    outcome = flight.finish()
+    assert outcome.min_separation > 1
+    assert (outcome.left_armed, list(outcome.unseen)) == (("px4_2",), ["px4_2"])
 
 
 def test_a_false_pose_is_not_followed_in_the_capture_stream():

@@ -13,6 +13,7 @@ from symform_ros.flight.messages import LEASE, STALE, Order
 BEACON_PERIOD = 0.5  # s between the poses that everyone hears
 _CURRENT = 0.1  # s for which a pose needs no allowance
 _COAST = 1.2  # s for which a silent drone is taken to fly on
+_UNCOASTED = 0.4  # s
 _STOPPING = 0.9  # s of its last velocity that a drone covers once its pose is lost
 _DRIFT = 0.4  # m allowed around a silent drone at rest
 _SILENT = 3 * BEACON_PERIOD + 0.1  # s after which a drone may be on its way down
@@ -113,6 +114,10 @@ class Lookout:
         down = parted | (lost & dropped & ~avoided)
         followed = (tracks.heard > self._tracks.heard) & (tracks.position[:, 2] > _ALOFT)
         traffic.unruly = (avoided | silent | followed) & ~down
+        # The last velocity of a lost drone may be that of a false pose: it may not have coasted.
+        doubtful = _UNCOASTED * (lost * doubt)[:, None] * tracks.velocity
+        traffic.position -= doubtful
+        berth += norm(doubtful)
         adrift = np.minimum(age, _BLIND_HOLD + np.maximum(tracks.position[:, 2], 0) / _BLIND_SINK)
         berth += lost * np.minimum(_BLIND_DRIFT * adrift**2 / 2, _MOST_BLIND_DRIFT)
 

@@ -239,7 +239,7 @@ class Mission:
             state = roster.state(drone, now)
             if state is None or (safety.land_at == "start" and state.is_flat(safety.battery_land)):
                 roster.drop(drone, now)
-            elif drone in unseen or state.stage is Stage.RELEASED or not state.linked:
+            elif drone in unseen or not state.linked or roster.is_unsteered(drone):
                 suspects[drone] = state.problems[0] if state.problems else ""
         for drone, trouble in suspects.items():
             if trouble and not self._suspects.get(drone):

@@ -23,7 +23,10 @@ def slides(position: Array, unseen: list[int], center: Vector | None, limits: Li
     """Return the slide (n, 2) of each drone. Only the `unseen` have one."""
     spots, heights = position[:, :2].copy(), position[:, 2]
     lengths = np.linspace(0, _LONGEST * min(_SPEED, limits.max_speed), _CHOICES)
-    low, high = np.add(limits.fence_min, _DRIFT_ROOM)[:2], np.add(limits.fence_max, -_DRIFT_ROOM)[:2]
+    low, high = (
+        np.add(limits.fence_min, _DRIFT_ROOM)[:2],
+        np.add(limits.fence_max, -_DRIFT_ROOM)[:2],
+    )
     moved = np.zeros(len(spots), dtype=bool)
     for drone in sorted(unseen, key=lambda drone: heights[drone]):
         taken = spots[moved | (heights < heights[drone] - _STACKED)]

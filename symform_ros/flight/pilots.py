@@ -224,7 +224,7 @@ class Pilots:
             gap = self._landing_gap + (0 if traffic.berth is None else traffic.berth[self._near])
             others, center = traffic.position[self._near], self._order.spec.center
             down = descend(position, others, gap, center, self._ground.under(position))
-            lost = np.isin(self._near, self._order.dropped)
+            lost = np.isin(self._near, (*self._order.dropped, *self._order.avoid))
             taken = (lost & (norm(others[..., :2] - self._pads[:, None, :2]) < gap)).any(axis=1)
             down = self._homeward(down, steered & ~taken, now)
             wish = np.where(self._descending[:, None], down, wish)

@@ -79,6 +79,13 @@ class Roster:
         state = self._states[drone]
         return state.stage if state else Stage.GROUND
 
+    def is_unsteered(self, drone: int) -> bool:
+        """Say whether a drone was last in other hands, or coming straight down from on high."""
+        stage = self.last_stage(drone)
+        return stage is Stage.RELEASED or (
+            stage is Stage.LANDING and self._height(drone) > 2 * _LOW
+        )
+
     def unseen(self, now: float) -> tuple[int, ...]:
         """Return the drones of this flight whose bridge gives no position."""
         return tuple(
