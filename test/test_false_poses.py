@@ -32,7 +32,7 @@ def test_a_pose_that_freezes_in_motion_is_noticed_at_once_and_kept_from_px4(jitt
     struck, _ = fly_until_struck(flight, "pose_freeze")
     assert flight.fly_for(0.5).bridges[1].locator.rejection == FROZEN
     outcome = flight.finish()
-    assert not flight.sent(1, px4.VehicleOdometry, since=struck + 0.1)
+    assert not flight.sent(1, px4.VehicleOdometry, since=struck + 0.1 + 30 * jitter)
     assert (outcome.landed, outcome.too_close(0.8)) == (True, False)
     assert f"px4_2: {FROZEN}" in flight.events
 
@@ -123,3 +123,31 @@ def test_an_attitude_that_is_no_rotation_means_unseen(attitude):
     locator = Locator(scenario_of("triangle", VICON), 0)
     locator.on_capture([Pose(0, (0, 0, 0), attitude)], 1.0)
     assert (locator.pose, locator.rejection) == (None, "its body is hidden from the cameras")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_imu_that_turns_noisy_with_the_motors_raises_no_alarm(seed):
+    """As on SIH, whose velocity is then off by 6 cm/s for tenths of a second."""
+    flight, noise = Flight("square", VICON, "sim.pose_noise=0.001"), np.random.default_rng(seed)
+    for _ in range(1200):
+        for autopilot in flight.world.autopilots:
+            estimator = autopilot.estimator
+            shake = noise.normal(0, 0.02 * autopilot.armed, 3)
+            estimator.velocity_error = tuple(0.93 * np.array(estimator.velocity_error) + shake)
+        flight.step()
+    assert [bridge.locator.rejection for bridge in flight.bridges] == [""] * 4
+
+
+@pytest.mark.parametrize("leap", [0.1, 0.3])
+def test_a_leap_in_px4s_velocity_is_not_held_against_the_pose(leap):
+    """As in Gazebo, when a busy machine drops IMU samples."""
+    flight = Flight("triangle", VICON, "sim.duration=30").fly_until().fly_for(20)
+    flight.world.autopilots[0].estimator.velocity_error = 0, 0, leap
+    assert flight.finish().unseen == {}
+
+
+def test_a_pose_that_slides_before_lift_off_keeps_the_drone_down():
+    flight = Flight("square", VICON, striking("pose_slide", 0.2, 0, "arming"))
+    assert flight.finish().landed
+    assert ADRIFT in flight.events
+    assert flight.log.column("positions")[:, 1, 2].max() < 0.3

@@ -22,6 +22,7 @@ _MOST_DRIFT = 0.4  # m; any more, and a neighbour's body could pass for the dron
 _POOR_IMU = 4.0  # times its usual slip, by which a drone may be further off after 2 s unseen
 _FLIP = math.radians(70)
 _CARRIED = 1.0  # s after which a movable drone is believed to be wherever it now appears
+_LIFTED, _SKID = 0.05, 0.2  # m up, below which a drone moves no further than this sideways
 _LONGEST_STEP = 1.0  # s over which PX4's velocity is interpolated
 _WITNESS_ABSENT = 0.15  # s without an estimate
 # Alarms in one flight, after which the poses are not believed again. A thaw is plain to see, while
@@ -39,6 +40,7 @@ class Locator:
         self.stillness = Stillness(delay, scenario.control.max_speed)
         self._slippage = Slippage(delay, scenario.poses.slack)
         self._alarm, self._strikes = "", 0
+        self._stood: Vector | None = None  # where it armed, until it is aloft
         self._velocity: Vector = (0.0, 0.0, 0.0)  # PX4's, ENU
         self._travel: Vector = (0.0, 0.0, 0.0)  # its sum
         self._heading = self._heading_at_pose = 0.0
@@ -81,6 +83,8 @@ class Locator:
             return
         # Even once PX4 has disowned its position, its velocity is the best guess that there is.
         before, self._velocity, self._heading = self._velocity, (e.vy, e.vx, -e.vz), e.heading
+        if self._captured:
+            self._slippage.on_velocity(self._velocity, dt)
         step = scaled(towards(before, self._velocity, 0.5), dt)
         self._travel, self.reckoned = plus(self._travel, step), plus(self.reckoned, step)
         if self._captured or self.estimate is None:
@@ -152,12 +156,23 @@ class Locator:
                 slippage.forget()
         stillness.examine(position, travel, math.hypot(*self._velocity), self.aloft, now)
         if self._captured and not stillness.frozen:
-            alert = not (self.movable or self.touching_down)
+            # The IMU is noisier once the motors run. That is learnt before the drone lifts off.
+            alert = self.aloft and not self.touching_down
             slippage.examine(minus(position, travel), self._velocity, stillness.jitter, alert, now)
         alarm = FROZEN if stillness.frozen else ADRIFT if slippage.adrift else ""
+        alarm = alarm or (ADRIFT if self._slides_standing(position) else "")
         self._strikes += _WEIGHTS[alarm] if alarm and not self._alarm else 0
         self._alarm = alarm
         return alarm
+
+    def _slides_standing(self, position: Vector) -> bool:
+        """Between arming and lifting off, a drone cannot have moved."""
+        if self.movable or self.aloft:
+            self._stood = position if self.movable else None
+        if self._stood is None or not self._captured:
+            return False
+        x, y, z = minus(position, self._stood)
+        return z < _LIFTED and math.hypot(x, y) > _SKID
 
     def _flipped(self, before: frames.Quaternion, after: frames.Quaternion) -> bool:
         """A turn is no flip if PX4 made it too. PX4's heading alone may leap, at a reset."""

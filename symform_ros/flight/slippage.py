@@ -2,16 +2,18 @@
 
 import math
 
-from symform_ros.arrays import Vector, minus, towards
+from symform_ros.arrays import Vector, minus, plus, scaled, towards
+from symform_ros.control.vehicle import PERIOD
 
 _MEMORY = 2.0  # s over which the pose is held against PX4's velocity
 _TIMING = 0.05  # s by which the two may be out of step, beyond poses.delay
-_HEADROOM = 2.5  # times the usual disagreement, which raises no doubt
+_HEADROOM = 3.0  # times the usual disagreement, which raises no doubt
 _FIRST_USUAL, _MOST_USUAL = 0.015, 0.2  # m
-_BLOCK, _FADING = 1.0, 0.85  # s, and the share of the usual disagreement that outlasts it
+_BLOCK, _FADING = 1.0, 0.9  # s, and the share of the usual disagreement that outlasts it
 _TRIAL = 1.5  # s
+_LEAP, _RECOVERY = 0.03, 0.4  # m/s by which no drone's velocity leaps, and s that PX4 is then off
 _UNFED = 0.3  # s without poses, from which PX4's velocity has drifted
-_DRIFT = 0.04  # m/s^2
+_DRIFT, _POOR_IMU = 0.04, 6.0  # m/s^2, and what each metre of usual disagreement adds to it
 
 
 class Slippage:
@@ -25,12 +27,13 @@ class Slippage:
     def __init__(self, delay: float, slack: float) -> None:
         self._timing, self._slack = delay + _TIMING, slack
         self._offset: Vector | None = None  # from the summed velocity to the pose
-        self._velocity: Vector = (0.0, 0.0, 0.0)
+        self._velocity: Vector = (0.0, 0.0, 0.0)  # PX4's, averaged like the offset
+        self._latest = self._acceleration = self._velocity
         self.usual = _FIRST_USUAL  # m
         self._highest, self._ceiling = _FIRST_USUAL, _MOST_USUAL  # that it has been, and may be
         self._peaks = [0.0, 0.0]  # of the last block and of this one
         self._block_began = self._heard = 0.0
-        self._doubted = math.inf
+        self._doubted, self._furthest = math.inf, 0.0
         self.adrift = False
 
     @property
@@ -50,7 +53,11 @@ class Slippage:
         allowed = self._slack + _HEADROOM * self.usual
         if self.doubtful:
             waited = now - self._doubted
-            self.adrift = slip > 2 * allowed + self._slack + _DRIFT * waited**2 / 2
+            drift = (_DRIFT + _POOR_IMU * self.usual) * waited**2 / 2
+            # An alarm ends when the pose comes back, and not because the allowance has caught up.
+            self._furthest = max(self._furthest, slip) if self.adrift else slip
+            astray = self.adrift and slip > self._furthest / 2
+            self.adrift = astray or slip > 2 * allowed + self._slack + drift
             if not self.adrift and (waited > _TRIAL or slip < allowed / 2):
                 self._begin(offset, velocity, waited)
         elif alert and slip > allowed:
@@ -59,6 +66,14 @@ class Slippage:
             self._offset = towards(self._offset, offset, dt / _MEMORY)
             self._velocity = towards(self._velocity, velocity, dt / _MEMORY)
             self._learn(slip, now)
+
+    def on_velocity(self, velocity: Vector, dt: float) -> None:
+        """Take PX4's velocity. If that leaps, as after lost IMU samples, PX4 is the one at fault."""
+        expected = plus(self._latest, scaled(self._acceleration, dt))
+        if (leap := math.dist(velocity, expected)) > _LEAP:
+            self._excuse(_RECOVERY * leap)
+        self._acceleration = scaled(minus(velocity, self._latest), 1 / max(dt, PERIOD))
+        self._latest = velocity
 
     def distrust(self, distrusted: bool) -> None:
         """After an alarm, a disagreement that grows is no longer put down to the IMU."""
@@ -70,7 +85,10 @@ class Slippage:
 
     def _begin(self, offset: Vector, velocity: Vector, unfed: float) -> None:
         self._offset, self._velocity, self._doubted = offset, velocity, math.inf
-        self.usual = min(max(self.usual, _DRIFT * unfed), _MOST_USUAL)
+        self._excuse(_DRIFT * unfed)
+
+    def _excuse(self, slip: float) -> None:
+        self.usual = max(self.usual, min(slip, self._ceiling))
 
     def _learn(self, slip: float, now: float) -> None:
         """A block counts only once the next has passed too, or a slide would excuse itself."""

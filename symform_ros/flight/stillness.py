@@ -2,7 +2,7 @@
 
 import math
 
-from symform_ros.arrays import Vector, towards
+from symform_ros.arrays import Vector, minus, towards
 
 _JITTER_WEIGHT, _RECENT_WEIGHT = 0.1, 0.15  # of each new pose
 # The jitter is the mean size of the poses' second difference, 3.9 times their standard deviation.
@@ -51,7 +51,11 @@ class Stillness:
         if not aloft:
             self._since = now
             self._travel = towards(self._travel, travel, min(dt / _GROUND_MEMORY, 1))
-        missed = math.dist(travel, self._travel) - radius - self.slack * aloft
+        x, y, z = minus(travel, self._travel)
+        # A young estimate may sink for seconds, and that is no way to fly off the ground.
+        missed = (
+            math.hypot(x, y, z) - self.slack if aloft else math.hypot(x, y, max(z, 0))
+        ) - radius
         self.doubtful = aloft and missed > _DOUBT
         self.frozen = missed - speed * self._delay > (_ALARM if aloft else self._ground_alarm)
 

@@ -14,6 +14,7 @@ _COAST = 4.6  # s for which the position stays "valid" after vision stops
 _FUSION_ENDS = 0.4  # s without a sample that passes the gate
 _GATE, _RESET = 0.5, 1.0  # m from the estimate, and the s after which such samples are adopted
 _POSITION_GAIN, _VELOCITY_GAIN = 2.5, 3.0  # 1/s and 1/s^2, of the difference from the vision
+_BAROMETER = 3.0  # s in which it corrects the vertical velocity
 _ZERO = 0.0, 0.0, 0.0
 _VISION_AGE = 0.4  # s: an older sample is ignored
 
@@ -79,8 +80,8 @@ class Estimator:
     def _reckon(self, now: float, resting: bool) -> None:
         dt, self._reported = max(now - self._reported, 0.0), now
         if now - self._fused > _FUSION_ENDS:
-            drifted = plus(self.velocity_error, scaled(self.drift, dt))
-            self.velocity_error = _ZERO if resting else drifted
+            x, y, z = plus(self.velocity_error, scaled(self.drift, dt))
+            self.velocity_error = _ZERO if resting else (x, y, z * math.exp(-dt / _BAROMETER))
         self.origin = minus(self.origin, scaled(self.velocity_error, dt))
 
     def report(

@@ -24,7 +24,7 @@ from symform_ros.sim.surface import surface_under
 
 _COMMAND_LOSS = 0.006  # as measured on loopback
 _EMPTY_BATTERY = 0.05
-_IMU_ERROR = 0.01, 0.01, 0.003  # m/s^2, the standard deviations; a barometer helps the last
+_IMU_ERROR = 0.01  # m/s^2 on each axis, the standard deviation
 
 
 class World:
@@ -110,7 +110,7 @@ class World:
         origin = (0.0, 0.0, 0.0) if poses.source == "px4_shared" else origin
         estimator = Estimator(origin, self._cameras is not None, poses.origin or WORLD_ORIGIN)
         if self._cameras:
-            estimator.drift = vector(self._chance.normal(0, _IMU_ERROR))
+            estimator.drift = vector(self._chance.normal(0, _IMU_ERROR, 3))
         return estimator
 
     def _linked(self, drone: int) -> bool:
