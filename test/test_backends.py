@@ -98,6 +98,14 @@ def test_parameters_are_set_where_the_airframe_cannot_undo_them(installed):
     assert (lines[0], lines[-1]) == ("param set NAV_DLL_ACT 0", "simulator /models")
 
 
+def test_a_spawn_request_that_gazebo_misses_is_repeated(tmp_path):
+    script(tmp_path / "gz", 'echo "$1" >>calls; [ "$(wc -l <calls)" -lt 3 ] || echo "data: true"')
+    asks = f"{sitl._INSISTENT_GZ}\ngz service -s /world/default/create --req x; gz topic -l"
+    env = {"PATH": f"{tmp_path}:{os.defpath}"}
+    subprocess.run(["/bin/sh", "-c", asks], cwd=tmp_path, env=env, check=True, capture_output=True)
+    assert (tmp_path / "calls").read_text().split() == ["service"] * 3 + ["topic"]
+
+
 @pytest.mark.skipif(not os.environ.get("PX4_DIR"), reason="PX4_DIR does not name a PX4 tree")
 def test_px4s_own_scripts_spawn_the_right_model(installed, tmp_path):
     scripts = Path(os.environ["PX4_DIR"]) / "ROMFS/px4fmu_common/init.d-posix"

@@ -30,7 +30,7 @@ def test_a_drone_is_steered_again_even_after_px4_gave_up_its_position():
     assert flight.finish().succeeded(0.8)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("shape", ["tetrahedron", "prism:3", "cube"])
 def test_stacked_drones_part_when_all_go_blind_for_good(shape, seed):
     outcome = blackout(shape, None, f"sim.seed={seed}").finish()

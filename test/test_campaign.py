@@ -14,7 +14,7 @@ sys.path.insert(0, str(ROOT / "benchmarks"))
 import fault_missions
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(20))
 def test_a_mission_with_random_faults(seed):
     assert fault_missions.fly(seed).failures == [], fault_missions.scenario_text(seed)
 

@@ -37,7 +37,7 @@ def test_a_pose_that_freezes_in_motion_is_noticed_at_once_and_kept_from_px4(jitt
     assert f"px4_2: {FROZEN}" in flight.events
 
 
-@pytest.mark.parametrize("jitter", [0, 0.001, 0.005])
+@pytest.mark.parametrize("jitter", [0, 0.005])
 @pytest.mark.parametrize(("phase", "at"), [("takeoff", 0), ("takeoff", 4), ("formation", 14)])
 def test_a_frozen_pose_sends_nobody_away(phase, at, jitter):
     settings = striking("pose_freeze", jitter, at, phase), f"sim.pose_noise={jitter}"

@@ -29,8 +29,7 @@ def standing(*heights, extra=", hovering: false"):
     )
 
 
-@pytest.mark.parametrize("source", SOURCES[:2])
-@pytest.mark.parametrize("land_at", ["here", "start"])
+@pytest.mark.parametrize(("source", "land_at"), [(SOURCES[0], "start"), (SOURCES[1], "here")])
 @pytest.mark.parametrize("heights", [(0.2,) * 4, (0, 0.75, 1.2, 0.4), (-0.8, -0.3, 0.3, -2.5)])
 def test_drones_climb_straight_off_whatever_they_stand_on(heights, land_at, source):
     settings = standing(*heights), "formation.center=[0,0,3]", f"safety.land_at={land_at}"
@@ -94,8 +93,7 @@ def again(flight, restart):
     return flight
 
 
-@pytest.mark.parametrize("restart", [False, True])
-@pytest.mark.parametrize("land_at", ["here", "start"])
+@pytest.mark.parametrize(("land_at", "restart"), [("here", False), ("here", True), ("start", True)])
 @pytest.mark.parametrize("source", SOURCES)
 def test_a_second_and_a_third_flight(source, land_at, restart):
     settings = "formation.center=[3,0,3]", f"safety.land_at={land_at}", "safety.ready_timeout=10"

@@ -97,13 +97,8 @@ class Pilots:
     def step(self, now: float) -> Array:
         """Return ENU velocity commands (rows, 3)."""
         self._command = self._steer(now)
-        for row, descent in self._blind.items():
-            descent = descent or (
-                now,
-                self._lookout.blind_slides(self._order, now)[self._rows[row]],
-            )
-            self._blind[row] = began, slide = descent
-            self._command[row] = blind_velocity(slide, now - began, self._steering.limits.max_speed)
+        for row in self._blind:
+            self._command[row] = self._blind_command(row, now)
         return self._command
 
     def reports(self, now: float) -> list[Report]:
@@ -175,6 +170,13 @@ class Pilots:
         floor = self._flying & (self._order.phase is not Phase.TAKEOFF)
         command = self._steering.command(wish, traffic, self._near, self.forming, floor)
         return command * np.column_stack([aloft, aloft, steered])
+
+    def _blind_command(self, row: int, now: float) -> Vector:
+        if (descent := self._blind[row]) is None:
+            slides = self._lookout.blind_slides(self._order, now)
+            self._blind[row] = descent = now, slides[self._rows[row]]
+        began, slide = descent
+        return blind_velocity(slide, now - began, self._steering.limits.max_speed)
 
     def _note_pads(self, located: Array) -> None:
         standing = located & self._standing

@@ -19,6 +19,16 @@ _FIRST_PORT = 18_800  # plus the domain; real vehicles call 8888
 _AIRFRAMES = {"sih": "10040", "gazebo": "4001"}
 # Gazebo never waits for PX4. Given the cores last, it cannot run on while PX4 is queueing for one.
 _GAZEBO_NICENESS = 12
+# PX4 asks once for its model, and a busy Gazebo may miss that. A repeat makes no second model.
+_INSISTENT_GZ = """gz() {
+    case "$*" in
+    service*/create\\ *)
+        for attempt in 1 2 3 4 5 6 7 8; do
+            command gz "$@" | grep 'data: true' && return
+        done ;;
+    *) command gz "$@" ;;
+    esac
+}"""
 
 
 def processes(scenario: Scenario, setup: Setup) -> list[Process]:
@@ -126,6 +136,7 @@ def _simulator_hook(scenario: Scenario, build: Path, backend: str) -> str:
     if backend == "gazebo":
         lines.append(f". {shlex.quote(str(build / 'rootfs/gz_env.sh'))}")
         lines.append("until gz topic -l | grep -q '^/world/default/clock'; do sleep 1; done")
+        lines.append(_INSISTENT_GZ)
     lines.append(f". {shlex.quote(str(build / 'etc/init.d-posix/px4-rc.simulator'))}")
     return "\n".join(lines) + "\n"
 
