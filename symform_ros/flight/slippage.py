@@ -68,7 +68,7 @@ class Slippage:
             self._learn(slip, now)
 
     def on_velocity(self, velocity: Vector, dt: float) -> None:
-        """Take PX4's velocity. If that leaps, as after lost IMU samples, PX4 is the one at fault."""
+        """Take PX4's velocity. If that leaps, as after lost IMU samples, the fault is PX4's."""
         expected = plus(self._latest, scaled(self._acceleration, dt))
         if (leap := math.dist(velocity, expected)) > _LEAP:
             self._excuse(_RECOVERY * leap)
