@@ -217,7 +217,7 @@ def test_the_fleet_survives_sigkill_of_each_kind_of_node(tmp_path):
             flight.wait_for_formation(epoch=epoch + 1)
         assert (flight.order.spec.shape, set(flight.order.dropped)) == ("polygon:4", {0, 3})
         status, run = flight.finish()
-    assert (status, run["formed"]) == (0, True)
+    assert (status, run["formed"], run["left_armed"]) == (1, True, ["px4_4"])  # its bridge is dead
     assert {row["z"] for row in flight.trajectory()[-6:]} == {"0.0000"}
 
 

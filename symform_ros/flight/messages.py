@@ -129,6 +129,7 @@ class Report:
     command: Vector = (0.0, 0.0, 0.0)  # the latest, m/s
     values: Values | None = None
     last_order: Order | None = None  # sent while the coordinator is silent
+    ticket: int = 0  # its bridge's, if it has come over a network
 
 
 @dataclass(frozen=True)

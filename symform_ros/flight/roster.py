@@ -59,8 +59,9 @@ class Roster:
         self.positions[drone] = state.position or self.positions[drone]
 
     def on_report(self, drone: int, report: Report, now: float) -> None:
-        """Take a pilot's report."""
-        self._reports[drone], self._report_heard[drone] = report, now
+        """Take a pilot's report, unless it is of another flight."""
+        if report.ticket in (0, self._senders[drone].ticket):
+            self._reports[drone], self._report_heard[drone] = report, now
 
     def state(self, drone: int, now: float) -> State | None:
         """Return a drone's state, if it is fresh."""

@@ -46,7 +46,8 @@ class CoordinatorNode(TickedNode):
         for drone, name in enumerate(scenario.names):
             on_state = partial(self._on_state, drone)
             wire.json_subscription(self, f"/{name}/state", State, on_state, wire.SHARED)
-            wire.json_subscription(self, f"/{name}/report", Report, partial(self._on_report, drone))
+            on_report = partial(self._on_report, drone)
+            wire.json_subscription(self, f"/{name}/report", Report, on_report, wire.SHARED)
         if faults:
             self.create_subscription(Bool, wire.OVERLOADED, self._on_overload, wire.LATCHED)
         for verb in _VERBS:

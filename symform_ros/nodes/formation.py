@@ -1,6 +1,7 @@
 """The formation node: neighbours' poses in, a velocity out."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -61,7 +62,7 @@ class FormationNode(TickedNode):
         streams.subscription(self, TransformStamped, wire.BEACONS, self._on_beacon, everyone)
         wire.json_subscription(self, "state", State, self._on_state, wire.SHARED)
         wire.json_subscription(self, wire.ORDER, Order, self._on_order, wire.SHARED)
-        wire.json_subscription(self, wire.PLAN, Plan, self._on_plan)
+        wire.json_subscription(self, wire.PLAN, Plan, self._on_plan, wire.SHARED)
         if scenario.control.consensus == "onboard":
             self._gossips = self.create_publisher(Float64MultiArray, "gossip", wire.OFFERED)
         else:
@@ -93,7 +94,7 @@ class FormationNode(TickedNode):
             self._gossip.data = pilot.onboard.gossip[0].tolist()
             self._gossips.publish(self._gossip)
         for report in pilot.reports(now):
-            self._report(report)
+            self._report(replace(report, ticket=self._warrant.ticket))
         if now - self._reviewed >= _REVIEW_PERIOD:
             self._reviewed = now
             self._poses.follow(pilot.wanted_poses() - {self._index})
