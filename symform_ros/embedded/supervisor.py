@@ -103,6 +103,7 @@ class Supervisor:
 
         def prepare() -> None:
             prctl(_SET_PARENT_DEATH_SIGNAL, farewell)
+            signal.signal(signal.SIGINT, signal.SIG_DFL)  # a shell's background jobs ignore it
             if process.niceness:
                 _give_way(process.niceness)
 
