@@ -93,7 +93,8 @@ def network():
 
 
 def test_packet_loss_then_a_partition_and_its_healing(network, tmp_path):
-    settings = "poses.source=vicon_receiver", "control.consensus=onboard", "sim.duration=20"
+    # Not capture: on the wall clock, the stamps of a simulator that loses time are late poses.
+    settings = "poses.source=px4_shared", "control.consensus=onboard", "sim.duration=20"
     scenario = for_backend(
         scenario_of("tetrahedron", "formation.center=[2,0,2]", *settings), "hardware"
     )

@@ -7,7 +7,7 @@ _BACKLOG = 0.25  # s later than usual, from which a pose is history
 _CLOCK_STEP = 0.5  # s of nothing but late poses, after which the sender's clock was just reset
 _LATE = 0.2  # s later than on the ground, from which a pose is not flown on
 _LEAP = 1.5  # s; stamps that go back further than this are of a clock that was set
-_SETTLING = 1.0  # s over which the latency on the ground is averaged
+_SETTLING = 0.2  # s over which the latency on the ground is averaged
 _CLOCK_DRIFT = 1e-3  # s/s by which two clocks may part
 
 
