@@ -35,7 +35,7 @@ _STALL_TIMEOUT = 5.0  # s of commanded descent without progress
 _DESCENT_TIMEOUT = 60.0  # s without progress, for any reason
 _LAND_TIMEOUT = 3.0  # s after which an unanswered Land is left to PX4's failsafe
 _LINK_LOST = 0.9  # s of silence, from which PX4's failsafe may have begun unseen
-_LAST_SLIDE = 3.8  # s after its last pose; PX4 gives up its position at 4.6, and then coasts
+_LAST_SLIDE = 3.3  # s after its last pose; PX4 gives up its position at 4.4, and then coasts
 _REST = 3.0  # s without orders, after which a landed drone may fly again
 _DISARM_TIME = 5.0  # s allowed, beyond a descent, for PX4 to disarm in Offboard
 _STOP = (0.0, 0.0, 0.0)
@@ -185,7 +185,7 @@ class Bridge:
 
     def _blind_velocity(self, now: float) -> Sequence[float]:
         """Return the pilot's command in NED, but no slide that PX4 would not live to stop."""
-        sliding, late = any(self._velocity[:2]), now - self.locator.vouched > _LAST_SLIDE
+        sliding, late = any(self._velocity[:2]), now - self.locator.fed > _LAST_SLIDE
         if (sliding and late) or now - self._velocity_heard > COMMAND_TIMEOUT:
             return _SINK
         return frames.swap_enu_ned(self._velocity)

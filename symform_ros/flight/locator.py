@@ -25,6 +25,8 @@ _CARRIED = 1.0  # s after which a movable drone is believed to be wherever it no
 _LIFTED, _SKID = 0.05, 0.2  # m up, below which a drone moves no further than this sideways
 _LONGEST_STEP = 1.0  # s over which PX4's velocity is interpolated
 _WITNESS_ABSENT = 0.15  # s without an estimate
+_RISING = 0.2  # m/s by PX4, from which a drone has left the ground, whatever its pose says
+_FEED_GAP, _FEED_TAKES = 0.3, 1.0  # s without poses that end PX4's fusion, and of them to restart it
 # Alarms in one flight, after which the poses are not believed again. A thaw is plain to see, while
 # a pose that was adrift may only seem sound, so that counts double.
 _STRIKES, _WEIGHTS = 3, {FROZEN: 1, ADRIFT: 2}
@@ -55,6 +57,8 @@ class Locator:
         self.reckoned: Vector = (0.0, 0.0, 0.0)  # that position, carried on by PX4's velocity
         self.heard = -math.inf
         self.vouched = -math.inf  # when a pose last came that was beyond doubt, and so fit for PX4
+        self.fed = -math.inf  # the last such pose that PX4 has surely used: it reckons from there
+        self._feed_began = -math.inf
         self.estimate: VehicleLocalPosition | None = None  # the latest, if it is valid
         self.estimate_heard = -math.inf
         self.rejection = ""  # why a pose was last refused
@@ -120,9 +124,16 @@ class Locator:
             return self._reject(alarm, now)
         self.pose, self.heard, self.reckoned = pose, now, pose.position
         if not (self.stillness.doubtful or self._slippage.doubtful):
-            self.vouched = now
+            self._vouch(now)
         self._unseen, self._heading_at_pose = 0.0, self._heading
         self._arrivals.append(now)
+
+    def _vouch(self, now: float) -> None:
+        if now - self.vouched > _FEED_GAP:
+            self._feed_began = now
+        self.vouched = now
+        if self.movable or now - self._feed_began >= _FEED_TAKES:
+            self.fed = now
 
     def _discontinuity(self, pose: Pose, now: float) -> str:
         gap = now - self.heard
@@ -157,7 +168,7 @@ class Locator:
         stillness.examine(position, travel, math.hypot(*self._velocity), self.aloft, now)
         if self._captured and not stillness.frozen:
             # The IMU is noisier once the motors run. That is learnt before the drone lifts off.
-            alert = self.aloft and not self.touching_down
+            alert = (self.aloft or self.climb > _RISING) and not self.touching_down
             slippage.examine(minus(position, travel), self._velocity, stillness.jitter, alert, now)
         alarm = FROZEN if stillness.frozen else ADRIFT if slippage.adrift else ""
         alarm = alarm or (ADRIFT if self._slides_standing(position) else "")

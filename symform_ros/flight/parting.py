@@ -12,7 +12,7 @@ from symform_ros.control.steering import Limits
 from symform_ros.flight.manoeuvres import outward
 
 _SPEED, _SINK = 1.5, 1.0  # m/s
-_LONGEST = 1.7  # s; it must be at rest again when PX4 gives up its position
+_LONGEST = 1.25  # s; it must be at rest again when PX4 gives up its position
 _DRIFT_ROOM = 1.0  # m wanted beyond min_distance, and from the fence
 _STACKED = 0.25  # m of height, from which one drone is above another
 _WORTH = 0.1  # m of clearance for which a metre more is slid

@@ -12,6 +12,7 @@ _FIRST_USUAL, _MOST_USUAL = 0.015, 0.2  # m
 _BLOCK, _FADING = 1.0, 0.9  # s, and the share of the usual disagreement that outlasts it
 _TRIAL = 1.5  # s
 _LEAP, _RECOVERY = 0.03, 0.4  # m/s by which no drone's velocity leaps, and s that PX4 is then off
+_STALL, _STALL_SLIP = 0.09, 0.1  # s without an estimate, and m that PX4 is then off
 _UNFED = 0.3  # s without poses, from which PX4's velocity has drifted
 _DRIFT, _POOR_IMU = 0.04, 6.0  # m/s^2, and what each metre of usual disagreement adds to it
 
@@ -68,7 +69,9 @@ class Slippage:
             self._learn(slip, now)
 
     def on_velocity(self, velocity: Vector, dt: float) -> None:
-        """Take PX4's velocity. If that leaps, as after lost IMU samples, the fault is PX4's."""
+        """Take PX4's velocity. If that leaps or stalls, PX4 has lost IMU samples: its own fault."""
+        if dt > _STALL and self._offset is not None:
+            self._excuse(_STALL_SLIP)
         expected = plus(self._latest, scaled(self._acceleration, dt))
         if (leap := math.dist(velocity, expected)) > _LEAP:
             self._excuse(_RECOVERY * leap)
