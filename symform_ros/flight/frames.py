@@ -71,7 +71,8 @@ def yaw_of(q: Quaternion) -> float:
 
 def angle_between(a: Quaternion, b: Quaternion) -> float:
     """Return the angle of the turn from one attitude to another."""
-    cosine = sum(p * q for p, q in zip(a, b, strict=True)) / (math.hypot(*a) * math.hypot(*b))
+    product = a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3]
+    cosine = product / (math.hypot(*a) * math.hypot(*b))
     return 2 * math.acos(min(abs(cosine), 1.0))
 
 

@@ -27,6 +27,10 @@ _EMPTY_BATTERY = 0.05
 _IMU_ERROR = 0.01  # m/s^2 on each axis, the standard deviation
 
 
+def _tuples(rows: Array) -> list[Any]:
+    return list(map(tuple, rows.tolist()))
+
+
 class World:
     """Takes px4.INPUTS. Each step gives px4.OUTPUTS and, as a Vicon system would, Poses."""
 
@@ -60,7 +64,7 @@ class World:
     @property
     def attitudes(self) -> list[frames.Quaternion]:
         """True attitudes. The model flies facing east, which a symmetric body may turn from."""
-        leans = self.quadcopters.attitude.tolist()
+        leans = _tuples(self.quadcopters.attitude)
         return [frames.turned(q, a.yaw) for q, a in zip(leans, self.autopilots, strict=True)]
 
     def is_struck(self, drone: int, kind: str) -> bool:
@@ -90,8 +94,9 @@ class World:
         return out
 
     def _film(self, cameras: Cameras) -> Iterator[tuple[int, Pose]]:
-        for drone, truth in enumerate(zip(self.positions.tolist(), self.attitudes, strict=True)):
-            pose = cameras.film(drone, Pose(self.now, vector(truth[0]), truth[1]), self._active)
+        truths = zip(_tuples(self.positions), self.attitudes, strict=True)
+        for drone, (position, attitude) in enumerate(truths):
+            pose = cameras.film(drone, Pose(self.now, position, attitude), self._active)
             self.autopilots[drone].estimator.filmed = cameras.filmed(drone)
             if pose:
                 yield drone, pose
@@ -99,7 +104,7 @@ class World:
     def _sensed(self) -> tuple[Any, Any]:
         """Return positions and velocities. The noise and the delay are those of the pose source."""
         if self._cameras:
-            return self.positions.tolist(), self.quadcopters.velocity.tolist()
+            return _tuples(self.positions), _tuples(self.quadcopters.velocity)
         self._in_transit.append(self._sample())
         return self._in_transit.popleft()
 
@@ -123,7 +128,7 @@ class World:
         bodies, position = self.quadcopters, self.quadcopters.position
         if noise := self._scenario.sim.pose_noise:
             position = position + self._chance.normal(0, noise, position.shape)
-        return position.tolist(), bodies.velocity.tolist()
+        return _tuples(position), _tuples(bodies.velocity)
 
     def _apply_faults(self) -> None:
         before, self._active = self._active, self.faults.sizes(self.now)
