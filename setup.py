@@ -6,11 +6,14 @@ from pathlib import Path
 from setuptools import find_packages, setup
 
 NAME = "symform_ros"
+NODES = ("formation", "px4_bridge", "coordinator", "recorder", "simulator")
 
 
 def requirements(name: str) -> list[str]:
-    """Return the lines of a file in requirements/."""
-    lines = (Path(__file__).parent / "requirements" / f"{name}.txt").read_text().splitlines()
+    """Return the lines of a file in requirements/. Under --symlink-install, this file is a link."""
+    lines = (
+        (Path(__file__).resolve().parent / "requirements" / f"{name}.txt").read_text().splitlines()
+    )
     return [line for line in lines if line and not line.startswith("#")]
 
 
@@ -34,5 +37,10 @@ setup(
         "log": requirements("log"),
         "test": ["pytest"],
     },
-    entry_points={"console_scripts": [f"symform = {NAME}.cli.main:main"]},
+    entry_points={
+        "console_scripts": [
+            f"symform = {NAME}.cli.main:main",
+            *(f"{node} = {NAME}.cli.executables:{node}" for node in NODES),
+        ]
+    },
 )

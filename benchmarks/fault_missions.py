@@ -8,8 +8,8 @@ import numpy as np
 import yaml
 
 from symform_ros.control.vehicle import PERIOD
-from symform_ros.flight import px4
 from symform_ros.flight.messages import Stage
+from symform_ros.flight.vehicle import px4
 from symform_ros.report import metrics
 from symform_ros.scenario.design import Design
 from symform_ros.scenario.load import parse_scenario

@@ -17,7 +17,7 @@ from rclpy.serialization import serialize_message
 
 from symform_ros.control.vehicle import PERIOD
 from symform_ros.flight.messages import Order, Phase
-from symform_ros.nodes import host, streams, wire
+from symform_ros.nodes import host, streams, ticked, wire
 from symform_ros.nodes.bridge import BridgeNode
 from symform_ros.nodes.formation import FormationNode
 from symform_ros.scenario.load import load_scenario
@@ -92,7 +92,7 @@ class Tap:
     def __init__(self, node):
         self.bytes, self.latency, self.estimates = 0, [], []
         self.forwarded, self.command_stamp, self.used, self.node = [], 0.0, 0, node
-        host.deliver = self.deliver
+        ticked.deliver = self.deliver
         self.react, node.react = node.react, self.timed_react
 
     def deliver(self, subscription):

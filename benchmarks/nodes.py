@@ -15,11 +15,11 @@ from pathlib import Path
 import common
 import numpy as np
 
-from symform_ros.embedded import isolation
-from symform_ros.embedded.interfaces import px4_msgs_environment
-from symform_ros.embedded.supervisor import Supervisor
-from symform_ros.scenario.processes import list_processes
-from symform_ros.scenario.setup import Process, Role, Setup
+from symform_ros.bringup import isolation
+from symform_ros.bringup.interfaces import px4_msgs_environment
+from symform_ros.bringup.processes import list_processes
+from symform_ros.bringup.setup import Process, Role, Setup
+from symform_ros.bringup.supervisor import Supervisor
 
 PROBE = str(Path(__file__).with_name("node_probe.py"))
 

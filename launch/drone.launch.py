@@ -2,7 +2,7 @@
 
 from launch import LaunchDescription
 
-from symform_ros.embedded.launching import companion
+from symform_ros.bringup.launching import companion
 
 
 def generate_launch_description() -> LaunchDescription:

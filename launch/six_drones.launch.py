@@ -2,7 +2,7 @@
 
 from launch import LaunchDescription
 
-from symform_ros.embedded.launching import fleet
+from symform_ros.bringup.launching import fleet
 
 
 def generate_launch_description() -> LaunchDescription:

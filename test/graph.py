@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 from helpers import ROOT
 
-from symform_ros.embedded import isolation
+from symform_ros.bringup import isolation
 from symform_ros.flight import codec
 from symform_ros.flight.messages import Order
 
@@ -27,7 +27,7 @@ from std_srvs.srv import Trigger  # noqa: E402
 from symform_ros.nodes import wire  # noqa: E402
 
 SYMFORM = sys.executable, "-m", "symform_ros"
-PATIENCE = 150  # s, so that a slow machine does not fail a test
+PATIENCE = 300  # s, so that a slow machine does not fail a test
 
 
 def processes_mentioning(text):
@@ -52,7 +52,8 @@ def started(command, **options):
 class Observer:
     """An ordinary rclpy node in a simulation's domain."""
 
-    def __init__(self, domain):
+    def __init__(self, domain, fleet=""):
+        self.fleet = fleet
         self.context, self.order, self.events = rclpy.Context(), None, []
         with pytest.MonkeyPatch.context() as patch:
             confined = isolation.isolated(os.environ, domain)
@@ -64,9 +65,9 @@ class Observer:
             self.node = rclpy.create_node("observer", context=self.context)
         self._executor = SingleThreadedExecutor(context=self.context)
         self._executor.add_node(self.node)
-        self.node.create_subscription(String, wire.ORDER, self._on_order, wire.LATEST)
+        self.node.create_subscription(String, fleet + wire.ORDER, self._on_order, wire.LATEST)
         self.node.create_subscription(
-            String, wire.EVENTS, lambda m: self.events.append(m.data), wire.LATCHED
+            String, fleet + wire.EVENTS, lambda m: self.events.append(m.data), wire.LATCHED
         )
 
     def _on_order(self, message):
@@ -97,10 +98,10 @@ class Observer:
 
         self.wait_for(reached)
 
-    def receive(self, kind, topic, count=1):
-        """Return messages from a subscription with ROS's default QoS."""
+    def receive(self, kind, topic, count=1, qos=10):
+        """Return messages from a subscription, by default with ROS's default QoS."""
         received = []
-        subscription = self.node.create_subscription(kind, topic, received.append, 10)
+        subscription = self.node.create_subscription(kind, topic, received.append, qos)
         self.wait_for(lambda: len(received) >= count)
         self.node.destroy_subscription(subscription)
         return received
@@ -113,14 +114,14 @@ class Observer:
         return future.result()
 
     def trigger(self, verb):
-        return self.call(Trigger, f"/formation/{verb}")
+        return self.call(Trigger, f"{self.fleet}/formation/{verb}")
 
 
 class LiveFlight(Observer):
     """`symform fly`, running in its own domain."""
 
-    def __init__(self, folder, process, domain):
-        super().__init__(domain)
+    def __init__(self, folder, process, domain, fleet=""):
+        super().__init__(domain, fleet)
         self.folder, self.process, self.domain = folder, process, domain
 
     def pid(self, node):

@@ -5,8 +5,8 @@ import random
 import numpy as np
 from helpers import Flight
 
-from symform_ros.flight.lookout import BEACON_PERIOD
-from symform_ros.flight.pilots import Pilots
+from symform_ros.flight.pilot.lookout import BEACON_PERIOD
+from symform_ros.flight.pilot.pilots import Pilots
 
 GROUND = -1  # the coordinator's host
 DISCOVERY = 0.3  # s from wanting a drone's poses to getting them

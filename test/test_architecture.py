@@ -1,4 +1,5 @@
 import ast
+import itertools
 import re
 import runpy
 import subprocess
@@ -8,13 +9,17 @@ from xml.etree import ElementTree
 import pytest
 from helpers import ROOT
 
-LAYERS = ["cli", "embedded", "nodes", "report", "sim", "flight", "scenario", "control", "shapes"]
+LAYERS = [
+    "cli", "bringup", "nodes", "report", "sim", "flight", "scenario", "analysis", "safety",
+    "control", "shapes",
+]  # fmt: skip
+ACTORS = ["coordinator", "pilot", "vehicle"]
 PACKAGE = ROOT / "symform_ros"
 ROS = re.compile(r"rclpy|launch(_ros)?|rcl_interfaces|\w+_(msgs|srvs)")
 
 
-def imports(folder):
-    for path in folder.rglob("*.py"):
+def imports(folder, pattern="**/*.py"):
+    for path in folder.glob(pattern):
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Import):
                 yield from ((path.name, alias.name) for alias in node.names)
@@ -30,6 +35,18 @@ def test_every_folder_is_a_layer():
 def test_imports_point_down(layer):
     above = tuple(f"symform_ros.{name}" for name in LAYERS[: LAYERS.index(layer)])
     assert not [found for found in imports(PACKAGE / layer) if found[1].startswith(above)]
+
+
+@pytest.mark.parametrize("actor", ACTORS)
+def test_the_actors_know_only_what_they_say_to_each_other(actor):
+    others = [imports(PACKAGE / "flight" / other) for other in ACTORS if other != actor]
+    for path, name in itertools.chain(imports(PACKAGE / "flight", "*.py"), *others):
+        assert not name.startswith(f"symform_ros.flight.{actor}."), path
+
+
+def test_the_tests_folders_mirror_the_packages():
+    tested = {path.parent.relative_to(ROOT / "test") for path in ROOT.glob("test/**/test_*.py")}
+    assert tested == {path.parent.relative_to(PACKAGE) for path in PACKAGE.rglob("__init__.py")}
 
 
 @pytest.mark.parametrize("layer", LAYERS[3:])

@@ -5,9 +5,8 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from symform_ros.cli.options import add_scenario, within
+from symform_ros.cli.options import add_scenario, scenario_from, within
 from symform_ros.scenario.design import designs
-from symform_ros.scenario.load import load_scenario
 from symform_ros.scenario.review import review
 
 
@@ -34,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Print the analysis of the first formation and of each step. Return 1 if any must not fly."""
-    scenario = load_scenario(options.scenario, options.set)
+    scenario = scenario_from(options)
     first, *steps = reviews = [
         review(d, options.disturbance, options.internal_bound) for d in designs(scenario)
     ]

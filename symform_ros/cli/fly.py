@@ -11,21 +11,21 @@ from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
-from symform_ros.cli.options import add_output, add_scenario, within
-from symform_ros.embedded import isolation
-from symform_ros.embedded.interfaces import RELEASES, px4_msgs_environment, release_of
-from symform_ros.embedded.seeding import build_seed_library
-from symform_ros.embedded.supervisor import CLEAN_EXITS, Supervisor
+from symform_ros.bringup import hardware, isolation, ros_arguments, sitl
+from symform_ros.bringup.generating import in_front
+from symform_ros.bringup.interfaces import RELEASES, missing_types, release_of
+from symform_ros.bringup.processes import list_processes
+from symform_ros.bringup.seeding import build_seed_library
+from symform_ros.bringup.setup import BACKENDS, SITL_BACKENDS, Setup
+from symform_ros.bringup.supervisor import CLEAN_EXITS, Supervisor
+from symform_ros.cli.options import add_output, add_ros, add_scenario, scenario_from, within
 from symform_ros.errors import InputError
 from symform_ros.report.outputs import new_folder, write_flight
 from symform_ros.report.recording import read_log
-from symform_ros.scenario import sitl
 from symform_ros.scenario.backends import for_backend, sitl_notes
 from symform_ros.scenario.design import designs, objections
-from symform_ros.scenario.load import config_folder, load_scenario
+from symform_ros.scenario.load import config_folder
 from symform_ros.scenario.model import Scenario
-from symform_ros.scenario.processes import list_processes
-from symform_ros.scenario.setup import BACKENDS, SITL_BACKENDS, Setup
 from symform_ros.sim.faults import late_faults
 
 
@@ -33,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
     add_scenario(parser)
     add_output(parser)
+    add_ros(parser)
     add = parser.add_argument
     add("--backend", choices=BACKENDS, default="embedded", help="default: the PX4 stand-in")
     add("--force", action="store_true", help="fly even if `check` objects")
@@ -57,7 +58,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Check, start the processes, wait for the flight, and return its verdict."""
-    asked = load_scenario(options.scenario, options.set)
+    asked = scenario_from(options)
+    namespace, ros_args = ros_arguments.take_namespace(options.ros_args, options.namespace)
     tree = sitl.px4_folder(options.px4_dir) if options.backend in SITL_BACKENDS else None
     truth = tree is None or sitl.has_truth(tree, options.backend)
     scenario = for_backend(asked, options.backend, truth)
@@ -75,8 +77,9 @@ def run(options: argparse.Namespace) -> int:
         print(f"Warning: {warning}", file=sys.stderr)
     isolation.require_ros()
     if not simulated:
-        isolation.require_real_installation()
-    with isolation.own_domain(options.domain) if simulated else nullcontext(0) as domain:
+        hardware.require_real_installation()
+    reserved = isolation.own_domain(options.domain, namespace) if simulated else nullcontext(0)
+    with reserved as domain:
         setup = Setup(
             folder=Path(),
             backend=options.backend,
@@ -90,17 +93,16 @@ def run(options: argparse.Namespace) -> int:
             rviz_config=config_folder() / "formation.rviz" if options.rviz else None,
             truth=truth,
             notes=tuple(sitl_notes(asked, scenario, truth)) if tree else (),
+            namespace=namespace,
+            ros_args=ros_args,
         )
         list_processes(scenario, setup)  # whatever is missing is said before anything is made
-        env = dict(os.environ)
-        if simulated:
-            release = options.px4_release or _release(tree)
-            env = isolation.isolated(env | px4_msgs_environment(release), domain)
+        types = missing_types(options.px4_release or _release(tree)) if simulated else {}
         folder = new_folder(options.out, scenario.path.stem, options.overwrite)
         if tree and not build_seed_library(folder / "px4"):
             shared = "No C compiler works here, so the drones share one noise sequence."
             setup = replace(setup, notes=(*setup.notes, shared))
-        return _fly(scenario, replace(setup, folder=folder), env)
+        return _fly(scenario, replace(setup, folder=folder), types)
 
 
 def _release(tree: Path | None) -> str:
@@ -117,18 +119,20 @@ def _release(tree: Path | None) -> str:
     return release
 
 
-def _fly(scenario: Scenario, setup: Setup, env: dict[str, str]) -> int:
-    simulated = setup.backend != "hardware"
+def _fly(scenario: Scenario, setup: Setup, types: dict[str, str]) -> int:
+    simulated, env = setup.backend != "hardware", dict(os.environ)
     print(
         f"Flying {setup.drone or scenario.path.stem} on the {setup.backend} back end.", flush=True
     )
     for note in setup.notes:
         print(note, flush=True)
     if simulated:
-        joining = isolation.joining_command(os.environ, setup.domain)
+        env = isolation.isolated(env | in_front(types, env), setup.domain)
+        joining = isolation.joining_command(os.environ, setup.domain, types)
         print(f"To look in with ros2: {joining}", flush=True)
     if (setup.wait or not simulated) and not setup.drone:
-        print("To take off: ros2 service call /formation/takeoff std_srvs/srv/Trigger", flush=True)
+        service = f"{setup.namespace}/formation/takeoff"
+        print(f"To take off: ros2 service call {service} std_srvs/srv/Trigger", flush=True)
     supervisor = Supervisor(list_processes(scenario, setup), env, setup.folder / "logs", simulated)
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, supervisor.ask_to_end)

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from symform_ros import __version__
+from symform_ros.bringup import ros_arguments
 from symform_ros.errors import InputError
 
 _VERBS = ("fly", "sim", "check", "shapes", "reproduce", "preflight", "report")
@@ -16,7 +17,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Return 0 for success, 1 if it ran and the answer is no, and 2 for bad input."""
     # The matrices are small and the processes many, so BLAS threads only get in the way.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    words = list(sys.argv[1:] if argv is None else argv)
+    words, ros_args = ros_arguments.split(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(
         prog="symform", description="Fly PX4 quadcopters into symmetric formations."
     )
@@ -27,8 +28,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         verb = verbs.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(verb)
         verb.set_defaults(run=module.run)
-    # launch_ros appends --ros-args to every command.
-    options = parser.parse_args(words[: [*words, "--ros-args"].index("--ros-args")] or ["--help"])
+    options = parser.parse_args(words or ["--help"])
+    if "ros_args" in options:
+        options.ros_args = ros_args
+    elif ros_args:
+        print("Note: this command starts no node, so --ros-args has no effect.", file=sys.stderr)
     try:
         status: int = options.run(options)
         sys.stdout.flush()

@@ -5,6 +5,9 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
+from symform_ros.scenario.load import load_scenario
+from symform_ros.scenario.model import Scenario
+
 
 def add_scenario(parser: argparse.ArgumentParser) -> None:
     """Add SCENARIO and --set."""
@@ -28,6 +31,21 @@ def add_output(parser: argparse.ArgumentParser) -> None:
         "--out", type=Path, metavar="DIR", help="by default, a new folder in ./runs"
     )
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier run in DIR")
+
+
+def add_ros(parser: argparse.ArgumentParser) -> None:
+    """Add --namespace, and say that --ros-args is obeyed."""
+    parser.add_argument("--namespace", default="", metavar="NAME", help="the fleet's ROS namespace")
+    parser.epilog = "Whatever follows --ros-args goes to every node."
+    parser.set_defaults(ros_args=[])
+
+
+def scenario_from(options: argparse.Namespace, *more: str) -> Scenario:
+    """Load the scenario that the options name, and say which of its drones are left out."""
+    scenario = load_scenario(options.scenario, [*options.set, *more])
+    if spares := ", ".join(drone.name for drone in scenario.spares):
+        print(f"Note: not flown, and not avoided either: the spares {spares}.", file=sys.stderr)
+    return scenario
 
 
 def within(low: float, high: float, kind: Callable[[str], float] = int) -> Callable[[str], float]:

@@ -1,18 +1,17 @@
 """Check a live fleet: one pass or fail line per drone, with the remedy."""
 
 import argparse
-import os
 
-from symform_ros.cli.options import add_scenario, within
-from symform_ros.embedded import isolation
+from symform_ros.bringup import isolation, ros_arguments
+from symform_ros.bringup.setup import BACKENDS
+from symform_ros.cli.options import add_ros, add_scenario, scenario_from, within
 from symform_ros.scenario.backends import for_backend
-from symform_ros.scenario.load import load_scenario
-from symform_ros.scenario.setup import BACKENDS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
     add_scenario(parser)
+    add_ros(parser)
     add = parser.add_argument
     add("--backend", choices=BACKENDS, default="hardware", help="what the fleet runs on")
     add(
@@ -31,15 +30,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Run the checks that gate take-off. Nothing is armed."""
-    scenario = for_backend(load_scenario(options.scenario, options.set), options.backend)
+    scenario = for_backend(scenario_from(options), options.backend)
     isolation.require_ros()
     if options.domain:
-        environment = isolation.isolated(os.environ, options.domain)
-        os.environ.clear()
-        os.environ.update(environment)
+        isolation.confine_this_process(options.domain)
     from symform_ros.nodes.preflight import inspect_fleet
 
-    results = inspect_fleet(scenario, options.timeout)
+    namespace, ros_args = ros_arguments.take_namespace(options.ros_args, options.namespace)
+    results = inspect_fleet(scenario, options.timeout, namespace, ros_args)
     for name, (state, problems) in zip(scenario.names, results, strict=True):
         if state is None or problems:
             print(f"FAIL {name}: {' '.join(problems)}")

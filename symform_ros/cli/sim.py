@@ -5,11 +5,10 @@ import shlex
 import sys
 import time
 
-from symform_ros.cli.options import add_output, add_scenario, progress, within
+from symform_ros.cli.options import add_output, add_scenario, progress, scenario_from, within
 from symform_ros.flight.log import FlightLog
 from symform_ros.report.outputs import new_folder, write_flight, write_trials
 from symform_ros.scenario.design import Design, designs, objections
-from symform_ros.scenario.load import load_scenario
 from symform_ros.sim import trials
 from symform_ros.sim.faults import late_faults
 from symform_ros.sim.rehearsal import Rehearsal, check_loggable
@@ -43,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     """Simulate, write the outputs and return the verdict. What `fly` would refuse only warns."""
     seeded = [] if options.seed is None else [f"sim.seed={options.seed}"]
-    scenario = load_scenario(options.scenario, options.set + seeded)
+    scenario = scenario_from(options, *seeded)
     planned = designs(scenario)
     if options.trials:
         trials.check_trials(planned[0], options.trials)

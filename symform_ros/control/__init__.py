@@ -1,1 +1,1 @@
-"""The control laws and their analysis. Positions are ENU metres."""
+"""The law, consensus, assignment and the vehicle model. Positions are ENU metres."""

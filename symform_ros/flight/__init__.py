@@ -1,1 +1,1 @@
-"""State machines: the pilot, the mission, the PX4 protocol and the pose checks."""
+"""What the coordinator, the pilots and the bridges say to each other, and a flight's record."""

@@ -152,6 +152,13 @@ class State:
         """Say whether the battery is known to be down to this share."""
         return self.battery is not None and self.battery <= least
 
+    def in_words(self) -> str:
+        """Return a line such as "flying, armed, battery 80%: it has no pose"."""
+        arming = "armed" if self.armed else "disarmed"
+        battery = "unknown" if self.battery is None else f"{self.battery:.0%}"
+        line = f"{self.stage.value}, {arming if self.linked else 'PX4 unheard'}, battery {battery}"
+        return f"{line}: {' '.join(self.problems)}" if self.problems else line
+
 
 def time_to_come_down(height: float) -> float:
     """Return the seconds after which a drone that PX4 is landing unseen must have disarmed."""

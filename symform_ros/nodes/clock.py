@@ -2,14 +2,13 @@
 
 import math
 from functools import partial
-from typing import Any
 
 from rosgraph_msgs.msg import Clock
 
 from symform_ros.control.vehicle import PERIOD
-from symform_ros.flight import px4
+from symform_ros.flight.vehicle import px4
 from symform_ros.nodes import wire
-from symform_ros.nodes.host import TickedNode
+from symform_ros.nodes.ticked import TickedNode
 from symform_ros.scenario.model import Scenario
 
 _LARGEST_STEP = 0.2  # s; a larger one is PX4's time synchronisation, not time passing
@@ -18,18 +17,18 @@ _LARGEST_STEP = 0.2  # s; a larger one is PX4's time synchronisation, not time p
 class ClockNode(TickedNode):
     """Follows the PX4 whose time runs fastest. Until one speaks, it follows the wall clock."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        super().__init__("clock", "sim")
+    def __init__(self, scenario: Scenario, fleet: str = "") -> None:
+        super().__init__("clock", "sim", fleet=fleet)
         self._time = 0.0
         self._stamps: dict[str, float] = {}
         self._elapsed: dict[str, float] = {}
-        self._message, self._clocks = Clock(), self.create_publisher(Clock, "/clock", wire.OFFERED)
+        self._message = Clock()
+        self._clocks = self.create_publisher(Clock, self.in_fleet(wire.CLOCK), wire.OFFERED)
         kind = px4.VehicleLocalPosition
-        for name in scenario.names:
-            callback = partial(self._on_estimate, name)
-            self.create_subscription(
-                wire.px4_class(kind), wire.px4_topic(name, kind), callback, wire.LATEST
-            )
+        for drone in scenario.drones:
+            topic = wire.px4_topic(drone.px4_path(fleet), kind)
+            callback = partial(self._on_estimate, drone.name)
+            self.create_subscription(wire.px4_class(kind), topic, callback, wire.LATEST)
 
     def tick(self) -> None:
         """Publish the time."""
@@ -38,7 +37,7 @@ class ClockNode(TickedNode):
         wire.set_stamp(self._message.clock, self._time)
         self._clocks.publish(self._message)
 
-    def _on_estimate(self, name: str, estimate: Any) -> None:
+    def _on_estimate(self, name: str, estimate: px4.VehicleLocalPosition) -> None:
         stamp = estimate.timestamp * 1e-6
         step, self._stamps[name] = stamp - self._stamps.get(name, -math.inf), stamp
         # A vehicle that fell behind is pulled along, so that it can take over if the leader dies.

@@ -3,20 +3,21 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped, TransformStamped, TwistStamped
+from rclpy.subscription import Subscription
 from std_msgs.msg import Float64MultiArray
 
 from symform_ros.arrays import Vector
 from symform_ros.control.vehicle import PERIOD
-from symform_ros.flight.capture import CaptureFeed, is_visible
 from symform_ros.flight.messages import LEASE, Consensus, Order, Plan, Stage, State
-from symform_ros.flight.pilots import Pilots
+from symform_ros.flight.pilot.pilots import Pilots
+from symform_ros.flight.vehicle.capture import Pose, is_visible
 from symform_ros.flight.warrant import Incumbent, Warrant
 from symform_ros.nodes import streams, wire
-from symform_ros.nodes.host import TickedNode
+from symform_ros.nodes.bodies import subscribe_to_body
+from symform_ros.nodes.ticked import TickedNode
 from symform_ros.scenario.model import Scenario
 
 _REVIEW_PERIOD = 0.1  # s between looks at whom to listen to
@@ -26,9 +27,9 @@ _LINGER = 5.0  # s for which a subscription outlives its use, since discovery is
 class _Followed:
     """Subscriptions to one topic of a changing set of drones."""
 
-    def __init__(self, node: TickedNode, subscribe: Callable[[int], Any]) -> None:
+    def __init__(self, node: TickedNode, subscribe: Callable[[int], Subscription]) -> None:
         self._node, self._subscribe = node, subscribe
-        self._subscriptions: dict[int, Any] = {}
+        self._subscriptions: dict[int, Subscription] = {}
         self._wanted_at: dict[int, float] = {}
 
     def follow(self, drones: set[int]) -> None:
@@ -43,8 +44,8 @@ class _Followed:
 class FormationNode(TickedNode):
     """Runs one drone's pilot each time its own pose arrives, and on time if that is late."""
 
-    def __init__(self, scenario: Scenario, index: int) -> None:
-        super().__init__("formation", scenario.names[index])
+    def __init__(self, scenario: Scenario, index: int, fleet: str = "") -> None:
+        super().__init__("formation", scenario.names[index], fleet=fleet)
         self._scenario, self._index, self._names = scenario, index, scenario.names
         self._bridge, self._warrant = Incumbent(), Warrant(index)
         self._index_of = {name.encode(): drone for drone, name in enumerate(self._names)}
@@ -52,21 +53,23 @@ class FormationNode(TickedNode):
         self._heard: dict[int, tuple[float, float, float, float]] = {}
         self._stepped = self._reviewed = self._flying_at = -np.inf
         self._gossip = Float64MultiArray()
-        self._command = streams.publisher(self, TwistStamped, "cmd_vel")
-        self._report = wire.json_publisher(self, "report")
+        self._command = streams.publisher(self, TwistStamped, self._topic(index, "cmd_vel"))
+        self._report = wire.json_publisher(self, self._topic(index, "report"))
         self.trigger = self._subscribe_to_pose(index)
         self._poses = _Followed(self, self._subscribe_to_pose)
         self._gossipers = _Followed(self, self._subscribe_to_gossip)
         self._bodies = _Followed(self, self._subscribe_to_body)
-        everyone = wire.queued(len(self._names))
-        streams.subscription(self, TransformStamped, wire.BEACONS, self._on_beacon, everyone)
-        wire.json_subscription(self, "state", State, self._on_state, wire.SHARED)
-        wire.json_subscription(self, wire.ORDER, Order, self._on_order, wire.SHARED)
-        wire.json_subscription(self, wire.PLAN, Plan, self._on_plan, wire.SHARED)
+        beacons, everyone = self.in_fleet(wire.BEACONS), wire.queued(len(self._names))
+        streams.subscription(self, TransformStamped, beacons, self._on_beacon, everyone)
+        listen = partial(wire.json_subscription, self, qos=wire.SHARED)
+        listen(self._topic(index, "state"), State, self._on_state)
+        listen(self.in_fleet(wire.ORDER), Order, self._on_order)
+        listen(self.in_fleet(wire.PLAN), Plan, self._on_plan)
         if scenario.control.consensus == "onboard":
-            self._gossips = self.create_publisher(Float64MultiArray, "gossip", wire.OFFERED)
+            gossip = self._topic(index, "gossip")
+            self._gossips = self.create_publisher(Float64MultiArray, gossip, wire.OFFERED)
         else:
-            wire.json_subscription(self, wire.CONSENSUS, Consensus, self._on_consensus, wire.SHARED)
+            listen(self.in_fleet(wire.CONSENSUS), Consensus, self._on_consensus)
 
     @property
     def finished(self) -> bool:
@@ -102,23 +105,23 @@ class FormationNode(TickedNode):
             if self._scenario.uses_capture:
                 self._bodies.follow(pilot.wanted_sightings() - {self._index})
 
-    def _subscribe_to_pose(self, drone: int) -> Any:
-        topic = f"/{self._names[drone]}/pose"
+    def _topic(self, drone: int, leaf: str) -> str:
+        return self.in_fleet(f"/{self._names[drone]}/{leaf}")
+
+    def _subscribe_to_pose(self, drone: int) -> Subscription:
+        topic = self._topic(drone, "pose")
         return streams.subscription(self, PoseStamped, topic, partial(self._on_pose, drone))
 
-    def _subscribe_to_gossip(self, drone: int) -> Any:
-        topic, callback = f"/{self._names[drone]}/gossip", partial(self._on_gossip, drone)
+    def _subscribe_to_gossip(self, drone: int) -> Subscription:
+        topic, callback = self._topic(drone, "gossip"), partial(self._on_gossip, drone)
         return self.create_subscription(Float64MultiArray, topic, callback, wire.LATEST)
 
-    def _subscribe_to_body(self, drone: int) -> Any:
-        feed = CaptureFeed(self._scenario.poses, self._scenario.drones[drone])
+    def _subscribe_to_body(self, drone: int) -> Subscription:
+        return subscribe_to_body(self, self._scenario, drone, partial(self._on_sighting, drone))
 
-        def receive(message: Any) -> None:
-            poses = feed.read(message)
-            if len(poses) == 1 and is_visible(poses[0]) and drone in self._pilot.wanted_sightings():
-                self._pilot.on_sighting(drone, poses[0].position, self.now)
-
-        return self.create_subscription(wire.capture_class(feed), feed.topic, receive, wire.LATEST)
+    def _on_sighting(self, drone: int, poses: list[Pose]) -> None:
+        if len(poses) == 1 and is_visible(poses[0]) and drone in self._pilot.wanted_sightings():
+            self._pilot.on_sighting(drone, poses[0].position, self.now)
 
     def _on_order(self, order: Order) -> None:
         if self._warrant.admits(order):
@@ -126,6 +129,7 @@ class FormationNode(TickedNode):
 
     def _on_plan(self, plan: Plan) -> None:
         if plan.run == self._warrant.run:
+            self.get_logger().debug(f"plan {plan.epoch}: {plan.name}, for drones {plan.members}")
             self._pilot.on_plan(plan)
 
     def _on_consensus(self, consensus: Consensus) -> None:

@@ -4,120 +4,21 @@ rclpy's own executor spends about ten times as long on a message as taking it do
 """
 
 import math
+import os
 import signal
 import time
 import traceback
 from collections.abc import Callable, Sequence
-from typing import Any
-
-from rclpy.impl.implementation_singleton import rclpy_implementation
-from rclpy.node import Node
-from rclpy.parameter import Parameter
-from rclpy.subscription import Subscription
-from rosgraph_msgs.msg import Clock
 
 from symform_ros.control.vehicle import PERIOD
-from symform_ros.nodes.wire import LATEST, seconds
+from symform_ros.nodes.simulated_time import SimulatedTime
+from symform_ros.nodes.ticked import PHASE, Readiness, TickedNode, deliver
+
+__all__ = ["CRASHED", "EagerHost", "Host", "TickedNode", "deliver"]
 
 CRASHED = 3  # exit status
 _SERVICE_PERIOD = 0.1  # s
-_PHASE = 0.004  # s by which a tick should follow its pose, to allow for jitter
 _IDLE = 0.1  # s to wait for a clock that may have stopped
-
-
-class TickedNode(Node):
-    """A node that does its work in `tick`, and also in `react` as soon as `trigger` delivers."""
-
-    trigger: Subscription | None = None
-    pacer: Subscription | None = None  # on the wall clock, ticks drift to just after its messages
-
-    def __init__(self, name: str, namespace: str = "", parameters: bool = False) -> None:
-        quiet = [Parameter("start_type_description_service", value=False)]
-        super().__init__(
-            name,
-            namespace=namespace,
-            start_parameter_services=parameters,
-            parameter_overrides=quiet,
-        )
-        self.now = 0.0  # s on the flight clock, which is the simulator's if there is one
-        self.simulated = False  # whether there is
-        self.stamp_offset = 0.0  # from the flight clock to the stamps in headers
-        self.waited = _PHASE  # s for which the latest message on `pacer` lay unread
-        self.leaving = False  # whether the process has been asked to end
-        self.status = 0  # the process's exit status
-        self._ready: _Readiness | None = None
-
-    @property
-    def finished(self) -> bool:
-        """Whether the process may end."""
-        return self.leaving
-
-    def tick(self) -> None:
-        """Do one period's work."""
-
-    def react(self) -> None:
-        """Follow up a message on `trigger`."""
-
-    def answer_trigger(self) -> None:
-        """React to the message on `trigger`, if there is one."""
-        if self.trigger and deliver(self.trigger):
-            self.react()
-
-    def close(self) -> None:
-        """Finish up, once the node has stopped ticking."""
-
-    def poll(self) -> None:
-        """Hand every waiting message to its callback."""
-        listening = [s for s in self.subscriptions if s is not self.trigger]
-        if self._ready is None or self._ready.subscriptions != listening:
-            self._ready = _Readiness(self, listening)
-        for subscription in self._ready.wait(0.0):
-            info = deliver(subscription)
-            if subscription is self.pacer and info and info.get("received_timestamp"):
-                self.waited = time.time() - info["received_timestamp"] * 1e-9
-
-    def serve(self) -> None:
-        """Answer every waiting service call."""
-        for service in self.services:
-            request, header = service.handle.service_take_request(service.srv_type.Request)
-            if request is not None:
-                service.send_response(
-                    service.callback(request, service.srv_type.Response()), header
-                )
-
-
-class _Readiness:
-    """Says which subscriptions hold a message, which is far cheaper than trying each."""
-
-    def __init__(self, node: Node, subscriptions: list[Subscription]) -> None:
-        self.subscriptions = subscriptions
-        self._handles = [subscription.handle for subscription in subscriptions]
-        self._by_pointer = {s.handle.pointer: s for s in subscriptions}
-        self._set = rclpy_implementation.WaitSet(
-            len(subscriptions), 0, 0, 0, 0, 0, node.context.handle
-        )
-
-    def wait(self, timeout: float) -> list[Subscription]:
-        if not self._handles:
-            time.sleep(timeout)
-            return []
-        self._set.clear_entities()
-        for handle in self._handles:
-            self._set.add_subscription(handle)
-        self._set.wait(int(timeout * 1e9))
-        return [self._by_pointer[ready] for ready in self._set.get_ready_entities("subscription")]
-
-
-def deliver(subscription: Subscription) -> dict[str, int] | None:
-    """Call a subscription's callback on each message that it holds. Return the last one's info."""
-    info = None
-    for _ in range(subscription.qos_profile.depth):
-        taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
-        if taken is None:
-            break
-        message, info = taken
-        subscription.callback(message)
-    return info
 
 
 class Host:
@@ -126,61 +27,81 @@ class Host:
     def __init__(self, nodes: Sequence[TickedNode], simulated: bool, speed: float = 1.0) -> None:
         self._nodes, self._speed = nodes, speed
         self._triggered = {node.trigger: node for node in nodes if node.trigger}
-        self._simulated_time: float | None = None
-        self._clock: Subscription | None = None
+        self._clock = SimulatedTime(nodes[0]) if simulated else None
         for node in nodes:
             node.simulated = simulated
-        if simulated:
-            self._clock = nodes[0].create_subscription(Clock, "/clock", self._on_clock, LATEST)
-        else:
-            # Time-outs run on a clock that cannot step, and stamps show the time of day.
-            for node in nodes:
+            if not simulated:
+                # Time-outs run on a clock that cannot step, and stamps show the time of day.
                 node.stamp_offset = time.time() - time.monotonic()
         self._ready = self._readiness()
+        self._due = self._served = -math.inf
+        self._parent: int | None = None
 
     def leave_on_signals(self) -> None:
-        """Make SIGINT and SIGTERM ask the nodes to end, which for a drone means landing first."""
+        """Make SIGINT, SIGTERM and SIGHUP ask the nodes to end. A drone lands first."""
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            signal.signal(number, self._leave)
 
-        def leave(*_: Any) -> None:
-            for node in self._nodes:
-                node.leaving = True
-
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, leave)
+    def leave_without(self, parent: int) -> None:
+        """Ask the nodes to end once this process is no longer that one's child."""
+        self._parent = parent
 
     def run(self, until: Callable[[], bool] = lambda: False) -> None:
         """Run until every node has finished."""
-        due = served = -float("inf")
-        while not (all(node.status or node.finished for node in self._nodes) or until()):
-            wait = _IDLE if self._clock else max(due - self._now(), 0.0) / self._speed
-            ready = self._ready.wait(wait)
-            if self._clock in ready:
-                deliver(self._clock)
-            now = self._now()
-            for node in self._nodes:
-                node.now = now
-            for subscription in ready:
-                if node_waiting := self._triggered.get(subscription):
-                    self._guarded(node_waiting, node_waiting.answer_trigger)
-            if self._clock and self._simulated_time is None:
-                continue
-            if now >= due - 1e-3:
-                # Lost time is not made up: a burst of ticks would do more harm than a late one.
-                due = max(due + PERIOD, now + PERIOD / 2)
-                # In one process a pose goes to its formation node, and the command back to its
-                # bridge, within these two passes.
-                for node in self._nodes:
-                    self._guarded(node, node.answer_trigger)
-                    self._guarded(node, node.tick)
-                for node in self._nodes:
-                    self._guarded(node, node.answer_trigger)
-                if not self._clock:
-                    due -= 0.1 * math.remainder(self._nodes[0].waited - _PHASE, PERIOD)
-                    self._nodes[0].waited = _PHASE
-            if time.monotonic() - served >= _SERVICE_PERIOD:
-                served = time.monotonic()
-                for node in self._nodes:
-                    self._guarded(node, node.serve)
+        while not (self._is_over() or until()):
+            self._turn()
+            if time.monotonic() - self._served >= _SERVICE_PERIOD:
+                self._served = time.monotonic()
+                self._serve()
+
+    def _is_over(self) -> bool:
+        if all(node.status or node.finished for node in self._nodes):
+            return True
+        # Nothing can land while simulated time stands still.
+        return self._nodes[0].leaving and self._clock is not None and self._clock.has_stopped
+
+    def _turn(self) -> None:
+        """Wait for a trigger or for the time to tick, and act on it."""
+        clock = self._clock
+        wait = _IDLE if clock else max(self._due - self._now(), 0.0) / self._speed
+        ready = self._ready.wait(wait)
+        for subscription in ready:
+            if subscription not in self._triggered:
+                deliver(subscription)
+        now = self._now()
+        for node in self._nodes:
+            node.now = now
+        for subscription in ready:
+            if node_waiting := self._triggered.get(subscription):
+                self._guarded(node_waiting, node_waiting.answer_trigger)
+        if clock and clock.now is None:
+            clock.explain_the_wait()
+        elif now >= self._due - 1e-3:
+            self._tick(now)
+
+    def _tick(self, now: float) -> None:
+        # Lost time is not made up: a burst of ticks would do more harm than a late one.
+        self._due = max(self._due + PERIOD, now + PERIOD / 2)
+        # In one process a pose goes to its formation node, and the command back to its bridge,
+        # within these two passes.
+        for node in self._nodes:
+            self._guarded(node, node.answer_trigger)
+            self._guarded(node, node.tick)
+        for node in self._nodes:
+            self._guarded(node, node.answer_trigger)
+        if not self._clock:
+            self._due -= 0.1 * math.remainder(self._nodes[0].waited - PHASE, PERIOD)
+            self._nodes[0].waited = PHASE
+
+    def _serve(self) -> None:
+        for node in self._nodes:
+            self._guarded(node, node.serve)
+        if self._parent not in (None, os.getppid()):
+            self._leave()
+
+    def _leave(self, *_: object) -> None:
+        for node in self._nodes:
+            node.leaving = True
 
     def _guarded(self, node: TickedNode, work: Callable[[], None]) -> None:
         """Retire a node that raises, so that its neighbours in the process can still land."""
@@ -194,14 +115,12 @@ class Host:
             self._triggered = {s: n for s, n in self._triggered.items() if n is not node}
             self._ready = self._readiness()
 
-    def _readiness(self) -> _Readiness:
-        return _Readiness(self._nodes[0], [*self._triggered, *filter(None, [self._clock])])
+    def _readiness(self) -> Readiness:
+        clocks = self._clock.subscriptions if self._clock else []
+        return Readiness(self._nodes[0], [*self._triggered, *clocks])
 
     def _now(self) -> float:
-        return (self._simulated_time or 0.0) if self._clock else self._speed * time.monotonic()
-
-    def _on_clock(self, message: Clock) -> None:
-        self._simulated_time = max(self._simulated_time or 0.0, seconds(message.clock))
+        return (self._clock.now or 0.0) if self._clock else self._speed * time.monotonic()
 
 
 class EagerHost(Host):
@@ -210,7 +129,5 @@ class EagerHost(Host):
     def __init__(self, node: TickedNode) -> None:
         super().__init__([node], simulated=False)
 
-    def run(self, until: Callable[[], bool] = lambda: False) -> None:
-        """Run until the node has finished."""
-        while not (self._nodes[0].finished or until()):
-            self._nodes[0].tick()
+    def _turn(self) -> None:
+        self._nodes[0].tick()

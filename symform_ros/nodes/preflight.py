@@ -2,27 +2,31 @@
 
 import importlib.util
 import time
+from collections.abc import Sequence
 from functools import partial
 
 import rclpy
 
-from symform_ros.flight.checks import fleet_problems
+from symform_ros.flight.coordinator.roster import Roster
 from symform_ros.flight.messages import State
-from symform_ros.flight.roster import Roster
+from symform_ros.flight.readiness import fleet_problems
 from symform_ros.nodes import wire
 from symform_ros.nodes.bridge import BridgeNode
-from symform_ros.nodes.host import Host, TickedNode
+from symform_ros.nodes.host import Host
+from symform_ros.nodes.process import start_ros
+from symform_ros.nodes.ticked import TickedNode
 from symform_ros.scenario.model import Scenario
 
 _DISCOVERY = 3.0  # s
 
 
 class _Listener(TickedNode):
-    def __init__(self, scenario: Scenario) -> None:
-        super().__init__("preflight")
+    def __init__(self, scenario: Scenario, fleet: str) -> None:
+        super().__init__("preflight", fleet=fleet)
         self.roster = Roster(scenario)
         for drone, name in enumerate(scenario.names):
-            wire.json_subscription(self, f"/{name}/state", State, partial(self._on_state, drone))
+            topic = self.in_fleet(f"/{name}/state")
+            wire.json_subscription(self, topic, State, partial(self._on_state, drone))
 
     def tick(self) -> None:
         self.poll()
@@ -31,14 +35,16 @@ class _Listener(TickedNode):
         self.roster.on_state(drone, state, self.now)
 
 
-def inspect_fleet(scenario: Scenario, timeout: float) -> list[tuple[State | None, list[str]]]:
+def inspect_fleet(
+    scenario: Scenario, timeout: float, fleet: str = "", ros_args: Sequence[str] = ()
+) -> list[tuple[State | None, list[str]]]:
     """Return each drone's state and problems, as soon as all pass or else after `timeout` s.
 
     A drone whose bridge is not running gets a temporary one that takes no orders.
     """
-    rclpy.init(signal_handler_options=rclpy.SignalHandlerOptions.NO)
+    start_ros(ros_args)
     try:
-        listener, start = _Listener(scenario), time.monotonic()
+        listener, start = _Listener(scenario, fleet), time.monotonic()
 
         def states() -> list[State | None]:
             return listener.roster.states(listener.now)
@@ -50,7 +56,7 @@ def inspect_fleet(scenario: Scenario, timeout: float) -> list[tuple[State | None
         Host([listener], simulated=False).run(lambda: time.monotonic() - start > _DISCOVERY)
         missing = [drone for drone, state in enumerate(states()) if state is None]
         possible = missing if importlib.util.find_spec("px4_msgs") else []
-        bridges = [BridgeNode(scenario, drone, obedient=False) for drone in possible]
+        bridges = [BridgeNode(scenario, drone, obedient=False, fleet=fleet) for drone in possible]
         Host([listener, *bridges], simulated=False).run(done)
         return list(zip(states(), fleet_problems(scenario, states()), strict=True))
     finally:

@@ -11,8 +11,8 @@ import numpy as np
 from geometry_msgs.msg import PoseArray, PoseStamped
 from std_msgs.msg import String
 
-from symform_ros.arrays import Array, Vector
-from symform_ros.flight.frames import up_axis
+from symform_ros.arrays import FAR, Array
+from symform_ros.flight.coordinator.roster import Roster
 from symform_ros.flight.log import FRAME_PERIOD, FlightLog, Frame
 from symform_ros.flight.messages import (
     STALE,
@@ -23,18 +23,21 @@ from symform_ros.flight.messages import (
     State,
     flight_phase,
 )
-from symform_ros.flight.roster import Roster
-from symform_ros.nodes import streams, wire
-from symform_ros.nodes.host import TickedNode
+from symform_ros.flight.vehicle.frames import up_axis
+from symform_ros.nodes import wire
+from symform_ros.nodes.ticked import TickedNode
 from symform_ros.report.live import LiveView
 from symform_ros.report.outputs import write_flight
 from symform_ros.report.recording import Recording
+from symform_ros.report.scene import scene
 from symform_ros.scenario.load import dump_scenario
 from symform_ros.scenario.model import Scenario
 
 _ABANDONED = 3.0  # s without an order, after which a fleet on the ground has finished
 _FORSAKEN = 120.0  # s without one, after which a simulation has, whatever is still armed
 _LINGER = 0.4  # s after the last order, for the events that travel beside it
+_SCENE_PERIOD = 0.19  # s between the recorded markers
+_LEVEL = (0.0, 0.0, 0.0, 1.0)
 _ON_ITS_SIDE = math.cos(math.radians(75))  # PX4 tilts by 45 degrees at most
 
 
@@ -49,8 +52,9 @@ class RecorderNode(TickedNode):
         truth: bool,
         notes: Sequence[str] = (),
         simulated: bool = False,
+        fleet: str = "",
     ) -> None:
-        super().__init__("recorder")
+        super().__init__("recorder", fleet=fleet)
         count, self._folder, self._simulated = len(scenario.drones), folder, simulated
         self._log = FlightLog(title, json.loads(dump_scenario(scenario)), truth)
         self._view, self._roster = LiveView(scenario, sys.stdout, simulated), Roster(scenario)
@@ -61,28 +65,31 @@ class RecorderNode(TickedNode):
         self._seen, self._drones = np.full(count, -np.inf), range(count)
         self._order = Order(Phase.GROUND, scenario.formation)
         self._began, self._framed, self._order_heard = math.inf, -math.inf, math.inf
-        self._done_at = math.inf
+        self._done_at, self._drawn = math.inf, -math.inf
+        self._scenario, self._attitudes = scenario, [_LEVEL] * count
+        listen = partial(wire.json_subscription, self)
         for drone, name in enumerate(scenario.names):
-            on_state = partial(self._on_state, drone)
-            wire.json_subscription(self, f"/{name}/state", State, on_state, wire.SHARED)
-            wire.json_subscription(self, f"/{name}/report", Report, partial(self._on_report, drone))
+            own = self.in_fleet(f"/{name}")
+            listen(f"{own}/state", State, partial(self._on_state, drone), wire.SHARED)
+            listen(f"{own}/report", Report, partial(self._on_report, drone))
             if not truth:
-                streams.subscription(
-                    self, PoseStamped, f"/{name}/pose", partial(self._on_pose, drone)
-                )
+                on_pose = partial(self._on_pose, drone)
+                self.create_subscription(PoseStamped, f"{own}/pose", on_pose, wire.LATEST)
         if truth:
-            self.create_subscription(PoseArray, wire.TRUTH, self._on_truth, wire.queued(25))
-        wire.json_subscription(self, wire.ORDER, Order, self._on_order, wire.queued(5))
-        wire.json_subscription(self, wire.PLAN, Plan, self._on_plan, wire.LATCHED)
-        self.create_subscription(String, wire.EVENTS, self._on_event, wire.LATCHED)
+            topic = self.in_fleet(wire.TRUTH)
+            self.create_subscription(PoseArray, topic, self._on_truth, wire.queued(25))
+        listen(self.in_fleet(wire.ORDER), Order, self._on_order, wire.queued(5))
+        listen(self.in_fleet(wire.PLAN), Plan, self._on_plan, wire.LATCHED)
+        self.create_subscription(String, self.in_fleet(wire.EVENTS), self._on_event, wire.LATCHED)
 
     @property
     def finished(self) -> bool:
         """It ends with the mission, or once a fleet that lost its coordinator is down."""
         silent = self.now - self._order_heard > _ABANDONED
         down = silent and not any(state and state.armed for state in self._roster.states(self.now))
+        in_flight = self.patient and self._order_heard < math.inf
         return (
-            self.leaving
+            (self.leaving and not in_flight)
             or (self._simulated and self.now - self._order_heard > _FORSAKEN)
             or self.now > self._done_at + _LINGER
             or (down and any(self._roster.states(self.now)))
@@ -121,17 +128,25 @@ class RecorderNode(TickedNode):
         commands, epoch, unseen = self._commands.copy(), self._order.epoch, roster.unseen(self.now)
         frame = Frame(time - self._began, positions, commands, phases, epoch, overturned, unseen)
         self._log.frames.append(frame)
-        self._recording.add_frame(frame)
+        self._recording.add_frame(frame, self._attitudes)
+        if time - self._drawn >= _SCENE_PERIOD:
+            self._drawn, plan = time, self._log.plans.get(epoch)
+            center, scenario = self._order.spec.center or (0.0, 0.0, 0.0), self._scenario
+            figures = scene(scenario.names, positions, plan, center, scenario.limits)
+            self._recording.add_scene(frame.time, figures)
 
     def _on_truth(self, message: PoseArray) -> None:
         if len(message.poses) == len(self._drones):
             positions = np.array([wire.xyz(pose.position) for pose in message.poses])
-            attitudes = (wire.xyzw(pose.orientation) for pose in message.poses)
+            self._attitudes = attitudes = [wire.xyzw(pose.orientation) for pose in message.poses]
             overturned = tuple(d for d, q in enumerate(attitudes) if up_axis(q)[2] < _ON_ITS_SIDE)
             self._add_frame(wire.seconds(message.header.stamp), positions, overturned)
 
-    def _on_pose(self, drone: int, stamp: float, frame: bytes, position: Vector) -> None:
-        self._positions[drone], self._seen[drone] = position, self.now
+    def _on_pose(self, drone: int, message: PoseStamped) -> None:
+        position = wire.xyz(message.pose.position)
+        if sum(map(abs, position)) < FAR:
+            self._positions[drone], self._seen[drone] = position, self.now
+            self._attitudes[drone] = wire.xyzw(message.pose.orientation)
 
     def _on_state(self, drone: int, state: State) -> None:
         self._roster.on_state(drone, state, self.now)

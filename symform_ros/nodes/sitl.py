@@ -10,18 +10,17 @@ from geometry_msgs.msg import TwistStamped
 from std_msgs.msg import Bool, String
 
 from symform_ros.arrays import Vector
-from symform_ros.flight import px4
-from symform_ros.flight.capture import Pose
 from symform_ros.flight.messages import STALE, Order, Phase
+from symform_ros.flight.vehicle import px4
+from symform_ros.flight.vehicle.capture import Pose
 from symform_ros.nodes import streams, wire
-from symform_ros.nodes.host import TickedNode
+from symform_ros.nodes.ticked import TickedNode
 from symform_ros.nodes.world_topics import WorldTopics
 from symform_ros.scenario.model import Scenario
-from symform_ros.scenario.sitl import simulator_names
 from symform_ros.sim.cameras import Cameras
 from symform_ros.sim.faults import Faults
 from symform_ros.sim.gazebo import GazeboTruth
-from symform_ros.sim.machine import Brakes, Load
+from symform_ros.sim.machine import Brakes, Load, simulator_names
 from symform_ros.sim.pace import Pacer, PaceWatch
 from symform_ros.sim.sih import SihTruth
 from symform_ros.sim.startup import Startup
@@ -34,11 +33,11 @@ _IDLE, _WAITING = 0.05, 0.003  # s of wall time between looks, with no poses com
 class SitlNode(TickedNode):
     """Each tick waits for true poses. The flight's clock starts once every PX4 is up."""
 
-    def __init__(self, scenario: Scenario, backend: str, logs: Path) -> None:
-        super().__init__("clock", "sim")
+    def __init__(self, scenario: Scenario, backend: str, logs: Path, fleet: str = "") -> None:
+        super().__init__("clock", "sim", fleet=fleet)
         count, simulators = len(scenario.drones), simulator_names(scenario, backend)
         self._truth = GazeboTruth(count) if backend == "gazebo" else SihTruth(scenario.starts)
-        self._startup = Startup(scenario.names, time.monotonic())
+        self._startup = Startup([d.file_name for d in scenario.drones], time.monotonic())
         self._cameras = Cameras(scenario) if scenario.uses_capture else None
         self._faults, self._topics = Faults(scenario), WorldTopics(self, scenario)
         self._pacer, self._watch = Pacer(len(simulators)), PaceWatch(scenario.sim.speed)
@@ -47,17 +46,19 @@ class SitlNode(TickedNode):
         self._epochs: list[float] = []  # each drone's simulated time when the clock started
         self._times = [0.0] * len(simulators)
         self._overloaded = self._flight_is_over = False
-        self._events = self.create_publisher(String, wire.EVENTS, wire.LATCHED)
-        self._overloads = self.create_publisher(Bool, wire.OVERLOADED, wire.LATCHED)
+        self._events = self.create_publisher(String, self.in_fleet(wire.EVENTS), wire.LATCHED)
+        self._overloads = self.create_publisher(Bool, self.in_fleet(wire.OVERLOADED), wire.LATCHED)
+        self._overloads.publish(Bool(data=False))
         estimate = px4.VehicleLocalPosition
         for drone, name in enumerate(scenario.names):
-            topic, callback = wire.px4_topic(name, estimate), partial(self._on_estimate, drone)
+            topic = wire.px4_topic(scenario.drones[drone].px4_path(fleet), estimate)
+            callback = partial(self._on_estimate, drone)
             self.create_subscription(
                 wire.px4_class(estimate), topic, callback, wire.LATEST, raw=True
             )
             on_command = partial(self._on_command, drone)
-            streams.subscription(self, TwistStamped, f"/{name}/cmd_vel", on_command)
-        wire.json_subscription(self, wire.ORDER, Order, self._on_order)
+            streams.subscription(self, TwistStamped, self.in_fleet(f"/{name}/cmd_vel"), on_command)
+        wire.json_subscription(self, self.in_fleet(wire.ORDER), Order, self._on_order)
 
     def tick(self) -> None:
         """Pass on the poses that come, and make the simulator wait for whoever is behind."""

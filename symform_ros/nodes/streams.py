@@ -12,6 +12,7 @@ from typing import Any
 from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
+from rclpy.subscription import Subscription
 
 from symform_ros.arrays import FAR, Vector
 from symform_ros.nodes import wire
@@ -27,10 +28,22 @@ def pack(stamp: float, names: bytes, values: Sequence[float]) -> bytes:
 
 def packed_names(*names: str) -> bytes:
     """Return the strings between the stamp and the doubles, padded to the doubles' alignment."""
-    data = b""
-    for name in names:
-        data += bytes(-len(data) % 4) + struct.pack("<I", len(name) + 1) + name.encode() + b"\0"
+    data = _strings(*names)
     return data + bytes(-len(data) % 8)
+
+
+def pack_tf(stamp: float, child: str, pose: Sequence[float]) -> bytes:
+    """Return a serialized TFMessage that holds one transform, from the world to `child`."""
+    names = _strings(wire.WORLD, child)
+    transform = pack(stamp, names + bytes((4 - len(names)) % 8), pose)
+    return _LITTLE_ENDIAN_CDR + struct.pack("<I", 1) + transform[len(_LITTLE_ENDIAN_CDR) :]
+
+
+def _strings(*names: str) -> bytes:
+    data = b""
+    for name in map(str.encode, names):
+        data += bytes(-len(data) % 4) + struct.pack("<I", len(name) + 1) + name + b"\0"
+    return data
 
 
 def unpack(data: bytes, strings: int) -> tuple[float, bytes, Vector]:
@@ -64,7 +77,7 @@ def subscription(
     topic: str,
     callback: Callable[[float, bytes, Vector], None],
     qos: QoSProfile = wire.LATEST,
-) -> Any:
+) -> Subscription:
     """Call back with what `unpack` gives, unless it is malformed, not finite or absurd."""
     strings = 2 if kind is TransformStamped else 1
 

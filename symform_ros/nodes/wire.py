@@ -7,17 +7,19 @@ from typing import Any, TypeVar
 
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.subscription import Subscription
 from std_msgs.msg import String
 
 from symform_ros.errors import InputError
-from symform_ros.flight import codec, px4
-from symform_ros.flight.capture import CaptureFeed
+from symform_ros.flight import codec
+from symform_ros.flight.vehicle import px4
+from symform_ros.flight.vehicle.capture import CaptureFeed
 
 T = TypeVar("T")
 WORLD = "world"
 ORDER, PLAN, CONSENSUS = "/formation/order", "/formation/plan", "/formation/consensus"
 EVENTS, BEACONS, TRUTH = "/formation/events", "/formation/beacons", "/sim/true_poses"
-OVERLOADED = "/sim/overloaded"
+OVERLOADED, PHASE, CLOCK = "/sim/overloaded", "/formation/phase", "/clock"
 
 
 def queued(depth: int) -> QoSProfile:
@@ -26,11 +28,11 @@ def queued(depth: int) -> QoSProfile:
 
 
 LATEST = queued(1)
-SHARED = queued(
-    4
-)  # for a topic on which a recording may speak too, and must not crowd out the rest
+# For a topic on which a recording may speak too, and must not crowd out the rest.
+SHARED = queued(4)
 # Streams are offered reliably so that default subscribers match; ours still take them best-effort.
-OFFERED = QoSProfile(depth=1)
+OFFERED, OFFERED_DEEP = QoSProfile(depth=1), QoSProfile(depth=10)
+NEWEST = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 LATCHED = QoSProfile(depth=20, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 PX4_OUT = QoSProfile(
     depth=1, reliability=ReliabilityPolicy.BEST_EFFORT, durability=DurabilityPolicy.TRANSIENT_LOCAL
@@ -89,7 +91,7 @@ def json_publisher(node: Node, topic: str, qos: QoSProfile = OFFERED) -> Callabl
 
 def json_subscription(
     node: Node, topic: str, kind: type[T], callback: Callable[[T], None], qos: QoSProfile = LATEST
-) -> Any:
+) -> Subscription:
     """Call back with each well-formed dataclass that arrives as JSON text."""
 
     def receive(message: String) -> None:
@@ -119,7 +121,7 @@ def px4_class(kind: type) -> Any:
 
 
 def px4_topic(drone: str, kind: type) -> str:
-    """Return the topic of a PX4 message, for the installed px4_msgs."""
+    """Return the topic of a PX4 message in a namespace, for the installed px4_msgs."""
     return px4.topic(drone, kind, px4_class(kind))
 
 

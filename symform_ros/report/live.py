@@ -7,9 +7,9 @@ from typing import TextIO
 
 import numpy as np
 
-from symform_ros.flight.checks import fleet_problems
 from symform_ros.flight.log import FlightLog, Frame
 from symform_ros.flight.messages import Order, Phase, State
+from symform_ros.flight.readiness import fleet_problems
 from symform_ros.scenario.model import Scenario
 
 _TABLE_PERIOD, _LINE_PERIOD = 0.25, 2.0  # s

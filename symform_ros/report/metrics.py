@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from symform_ros.analysis.settling import settling
 from symform_ros.arrays import Array, norm
 from symform_ros.control.proximity import separation
-from symform_ros.control.settling import settling
 from symform_ros.flight.log import FRAME_PERIOD, FlightLog, Frame
 from symform_ros.flight.messages import Phase
 from symform_ros.flight.outcome import Outcome

@@ -8,12 +8,12 @@ import numpy as np
 from scipy.linalg import expm
 from scipy.spatial.transform import Rotation
 
+from symform_ros.analysis import theory
+from symform_ros.analysis.constraints import orthonormal_constraints
+from symform_ros.analysis.modes import Modes
 from symform_ros.arrays import Array, norm
-from symform_ros.control import theory
-from symform_ros.control.constraints import orthonormal_constraints
 from symform_ros.control.cyclic import AXIAL, PLANAR, CyclicLaw, Gains
 from symform_ros.control.formation import Formation
-from symform_ros.control.modes import Modes
 from symform_ros.report import metrics, page
 from symform_ros.report.plots import Gallery, flight_plots
 from symform_ros.scenario.design import Design

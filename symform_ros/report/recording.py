@@ -3,7 +3,7 @@
 import json
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,30 +14,25 @@ from symform_ros.errors import InputError
 from symform_ros.flight import codec
 from symform_ros.flight.log import FlightLog, Frame
 from symform_ros.flight.messages import Order, Plan
+from symform_ros.report.scene import Figure
+from symform_ros.report.schemas import definition
 
 LOG_VERSION = 1
 _HEADER, _PHASES, _ORDER = "/formation/log_header", "/formation/phases", "/formation/order"
 _PLAN, _EVENTS = "/formation/plan", "/formation/events"
+_TF, _MARKERS = "/tf", "/formation/markers"  # for viewers only
 _CHUNK_BYTES = 8192  # a chunk reaches the disk when full: every 0.4 s for the smallest fleet
-_NO_MCAP = "the mcap-ros2-support package is missing (pip install mcap-ros2-support)"
+_NO_MCAP = "the mcap-ros2-support package is missing (the README says how to install it)"
 
-_XYZ = "float64 x\nfloat64 y\nfloat64 z"
-_STAMPED = {
-    "std_msgs/Header": "builtin_interfaces/Time stamp\nstring frame_id",
-    "builtin_interfaces/Time": "int32 sec\nuint32 nanosec",
-}
-_SCHEMAS: dict[str, tuple[str, dict[str, str]]] = {
-    "std_msgs/msg/String": ("string data", {}),
-    "geometry_msgs/msg/PointStamped": (
-        "std_msgs/Header header\ngeometry_msgs/Point point",
-        _STAMPED | {"geometry_msgs/Point": _XYZ},
-    ),
-    "geometry_msgs/msg/Vector3Stamped": (
-        "std_msgs/Header header\ngeometry_msgs/Vector3 vector",
-        _STAMPED | {"geometry_msgs/Vector3": _XYZ},
-    ),
-}
-_STRING, _POINT, _VECTOR = _SCHEMAS
+_STRING, _POINT, _VECTOR, _TRANSFORMS, _MARKER_ARRAY = _TYPES = (
+    "std_msgs/String",
+    "geometry_msgs/PointStamped",
+    "geometry_msgs/Vector3Stamped",
+    "tf2_msgs/TFMessage",
+    "visualization_msgs/MarkerArray",
+)
+_ADD, _DELETE = 0, 2  # a marker's action
+_LEVEL = (0.0, 0.0, 0.0, 1.0)
 
 
 class Recording:
@@ -56,28 +51,38 @@ class Recording:
             self._give_up(error)
             return
         self._schemas = {
-            name: self._writer.register_msgdef(
-                name, text + "".join(f"\n{'=' * 80}\nMSG: {n}\n{t}" for n, t in parts.items())
-            )
-            for name, (text, parts) in _SCHEMAS.items()
+            name: self._writer.register_msgdef(name.replace("/", "/msg/"), definition(name))
+            for name in _TYPES
         }
         header = {"version": LOG_VERSION, "title": log.title, "truth": log.truth}
         self._text(_HEADER, 0.0, json.dumps(header | {"scenario": log.scenario}))
 
-    def add_frame(self, frame: Frame) -> None:
-        """Record the positions and commands, and then the phases, which complete the frame."""
-        sec, nanosec = divmod(self._stamp(frame.time), 10**9)
-        header = {"stamp": {"sec": sec, "nanosec": nanosec}, "frame_id": "world"}
-        rows = zip(self._names, frame.positions.tolist(), frame.commands.tolist(), strict=True)
-        for name, (x, y, z), (u, v, w) in rows:
-            if math.isfinite(x):
-                point = {"header": header, "point": {"x": x, "y": y, "z": z}}
-                self._write(f"/{name}/position", _POINT, frame.time, point)
-            vector = {"header": header, "vector": {"x": u, "y": v, "z": w}}
+    def add_frame(self, frame: Frame, attitudes: Sequence[Sequence[float]] = ()) -> None:
+        """Record the positions, commands and TF, and then the phases, which complete the frame.
+
+        `attitudes` are (x, y, z, w). Without them the drones are shown level.
+        """
+        header, transforms = self._header(frame.time), []
+        positions, commands = frame.positions.tolist(), frame.commands.tolist()
+        for drone, name in enumerate(self._names):
+            if math.isfinite(positions[drone][0]):
+                point = _xyzw(positions[drone])
+                self._write(f"/{name}/position", _POINT, frame.time, header | {"point": point})
+                attitude = _xyzw(attitudes[drone] if attitudes else _LEVEL)
+                transform = {"translation": point, "rotation": attitude}
+                child = f"{name}/base_link"
+                transforms.append(header | {"child_frame_id": child, "transform": transform})
+            vector = header | {"vector": _xyzw(commands[drone])}
             self._write(f"/{name}/command", _VECTOR, frame.time, vector)
+        self._write(_TF, _TRANSFORMS, frame.time, {"transforms": transforms})
         state = {"epoch": frame.epoch, "phases": frame.phases, "overturned": frame.overturned}
         state["unseen"] = frame.unseen
         self._text(_PHASES, frame.time, json.dumps(state))
+
+    def add_scene(self, at: float, figures: Sequence[Figure]) -> None:
+        """Record what a viewer should draw."""
+        markers = [self._header(at) | _marker(figure) for figure in figures]
+        self._write(_MARKERS, _MARKER_ARRAY, at, {"markers": markers})
 
     def add_order(self, at: float, order: Order) -> None:
         """Record an order."""
@@ -103,6 +108,10 @@ class Recording:
     def _stamp(self, at: float) -> int:
         return self._began + round(at * 1e9)
 
+    def _header(self, at: float) -> dict[str, object]:
+        sec, nanosec = divmod(self._stamp(at), 10**9)
+        return {"header": {"stamp": {"sec": sec, "nanosec": nanosec}, "frame_id": "world"}}
+
     def _text(self, topic: str, at: float, text: str) -> None:
         self._write(topic, _STRING, at, {"data": text})
 
@@ -124,6 +133,26 @@ class Recording:
         self._warn(f"Not recording {self._path}: {cause}. The flight goes on.")
 
 
+def _xyzw(values: Sequence[float]) -> dict[str, float]:
+    return dict(zip("xyzw", values, strict=False))
+
+
+def _marker(figure: Figure) -> dict[str, object]:
+    points = [_xyzw(point) for point in figure.points.tolist()]
+    place = points[0] if figure.text and points else _xyzw((0.0, 0.0, 0.0))
+    return {
+        "ns": figure.name,
+        "id": figure.number,
+        "type": figure.kind,
+        "action": _ADD if points else _DELETE,
+        "pose": {"position": place, "orientation": _xyzw(_LEVEL)},
+        "scale": _xyzw([figure.size] * 3),
+        "color": dict(zip("rgba", figure.color, strict=True)),
+        "points": [] if figure.text else points,
+        "text": figure.text,
+    }
+
+
 def read_log(path: Path) -> FlightLog:
     """Read a recording. One that was cut short is read as far as it goes."""
     messages = _messages(path)
@@ -137,7 +166,7 @@ def read_log(path: Path) -> FlightLog:
     index = {name: drone for drone, name in enumerate(log.names)}
     positions, commands = np.full((len(index), 3), np.nan), np.zeros((len(index), 3))
     for topic, stamp, message in messages:
-        at, (_, owner, leaf) = (stamp - began) * 1e-9, topic.split("/", 2)
+        at, (owner, _, leaf) = (stamp - began) * 1e-9, topic[1:].rpartition("/")
         if leaf == "position":
             positions[index[owner]] = message.point.x, message.point.y, message.point.z
         elif leaf == "command":
@@ -169,6 +198,8 @@ def _messages(path: Path) -> Iterator[tuple[str, int, Any]]:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
     # The libraries raise errors of many kinds at a torn record. Whatever came before it is good.
     with file, suppress(Exception):
-        reader = NonSeekingReader(file, validate_crcs=True, decoder_factories=[DecoderFactory()])
-        for _, channel, record, message in reader.iter_decoded_messages(log_time_order=False):
-            yield channel.topic, record.log_time, message
+        reader, decoders = NonSeekingReader(file, validate_crcs=True), DecoderFactory()
+        for schema, channel, record in reader.iter_messages(log_time_order=False):
+            if channel.topic not in (_TF, _MARKERS):
+                decode = decoders.decoder_for(channel.message_encoding, schema)
+                yield channel.topic, record.log_time, decode(record.data)

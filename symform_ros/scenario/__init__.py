@@ -1,1 +1,1 @@
-"""The scenario file, checked, and the processes that fly it."""
+"""The scenario file, checked."""

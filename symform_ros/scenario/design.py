@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from symform_ros.analysis.modes import Modes
+from symform_ros.analysis.stability import Margins, Plant, margins
+from symform_ros.analysis.tuning import settling_time, tune
 from symform_ros.arrays import norm
 from symform_ros.control.consensus import TreeConsensus
 from symform_ros.control.cyclic import CyclicLaw, Gains
 from symform_ros.control.formation import Formation
-from symform_ros.control.modes import Modes
-from symform_ros.control.stability import Margins, Plant, margins
-from symform_ros.control.tuning import settling_time, tune
 from symform_ros.control.vehicle import PERIOD, VEHICLES
 from symform_ros.scenario.geometry import build_formation, hazards
 from symform_ros.scenario.model import FormationSpec, Scenario

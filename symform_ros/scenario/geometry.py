@@ -7,8 +7,8 @@ import numpy as np
 from symform_ros.arrays import Array
 from symform_ros.control.formation import Formation
 from symform_ros.control.proximity import closest_pair
-from symform_ros.control.steering import DOWNWASH_RADIUS, MARGIN
 from symform_ros.errors import InputError
+from symform_ros.safety.steering import DOWNWASH_RADIUS, MARGIN
 from symform_ros.scenario.model import FormationSpec, Scenario
 from symform_ros.shapes.catalogue import find_shape
 from symform_ros.shapes.mesh import is_mesh_path

@@ -108,6 +108,20 @@ class Text:
 
 
 @dataclass(frozen=True)
+class Namespace(Text):
+    """A ROS namespace. It is read without the slashes at its ends."""
+
+    wanted: str = (
+        "a name that ROS can take: a letter, then letters, digits or single underscores. "
+        "A slash may join several"
+    )
+    pattern: str = "/?({0}(/{0}){{0,3}}/?)?".format("[A-Za-z](_?[A-Za-z0-9]){0,60}")
+
+    def read(self, node: Node, path: str) -> str:
+        return super().read(node, path).strip("/")
+
+
+@dataclass(frozen=True)
 class Items:
     """A list. With `auto`, that word is accepted too and gives None."""
 

@@ -18,7 +18,15 @@ from symform_ros.scenario import document
 from symform_ros.scenario.geometry import KeyProblem, build_formation
 from symform_ros.scenario.ground import takeoff_heights
 from symform_ros.scenario.kinds import Schema, Section
-from symform_ros.scenario.model import FORMAT_VERSION, Drone, Fault, Poses, Safety, Scenario
+from symform_ros.scenario.model import (
+    FORMAT_VERSION,
+    UNNAMED,
+    Drone,
+    Fault,
+    Poses,
+    Safety,
+    Scenario,
+)
 from symform_ros.shapes.mesh import is_mesh_path
 from symform_ros.shapes.shape import regular_ring
 from symform_ros.textfile import read_text
@@ -45,10 +53,11 @@ def parse_scenario(
     _refuse_newer_format(root)
     scenario: Scenario = Section(Scenario).read(root, "")
     scenario = replace(scenario, path=path, given=frozenset(document.given_keys(root)))
+    listed = scenario.drones
     try:
         scenario = _completed(scenario)
         for key, cause in _conflicts(scenario):
-            raise KeyProblem(key, cause)
+            raise KeyProblem(_as_listed(key, listed), cause)
     except KeyProblem as problem:
         raise InputError(f"{document.locate(root, problem.key)}: {problem}") from None
     return scenario
@@ -113,21 +122,35 @@ def _refuse_newer_format(root: document.Node) -> None:
 def _completed(scenario: Scenario) -> Scenario:
     formation = build_formation(scenario, scenario.formation)
     count = len(formation)
-    drones = scenario.drones or tuple(Drone(f"px4_{i + 1}") for i in range(count))
-    if len(drones) != count:
+    listed = scenario.drones or tuple(Drone(f"px4_{i + 1}") for i in range(count))
+    listed = tuple(d if d.name else replace(d, name=UNNAMED, px4_namespace="") for d in listed)
+    chosen = [index for index, drone in enumerate(listed) if not drone.spare][:count]
+    drones = tuple(listed[index] for index in chosen)
+    spares = tuple(drone for index, drone in enumerate(listed) if index not in set(chosen))
+    if len(drones) < count:
         raise KeyProblem(
             "drones",
-            f"{formation.name} needs {count} drones, but {len(drones)} are listed. "
+            f"{formation.name} needs {count} drones, but {len(drones)} are listed"
+            f"{' beside the spares' * bool(spares)}. "
             f"`symform shapes --drones {len(drones)}` lists what they can fly.",
         )
-    unplaced = [i for i, drone in enumerate(drones) if drone.start is None]
+    unplaced = [index for index in chosen if listed[index].start is None]
     if 0 < len(unplaced) < count:
         raise KeyProblem(f"drones.{unplaced[0]}", "no start. Give every drone one, or none.")
     if unplaced:
         spots = _ground_spots(scenario, formation)
         drones = tuple(replace(d, start=vector(s)) for d, s in zip(drones, spots, strict=True))
     spec = replace(scenario.formation, center=formation.center)
-    return replace(scenario, formation=spec, drones=drones, placed=not unplaced)
+    return replace(scenario, formation=spec, drones=drones, placed=not unplaced, spares=spares)
+
+
+def _as_listed(key: str, listed: Sequence[Drone]) -> str:
+    """Return the file's own key for one that counts only the drones that fly."""
+    section, *rest = key.split(".")
+    if section != "drones" or not (rest and listed):
+        return key
+    flying = [index for index, drone in enumerate(listed) if not drone.spare]
+    return ".".join([section, str(flying[int(rest[0])]), *rest[1:]])
 
 
 def _ground_spots(scenario: Scenario, formation: Formation) -> Array:
@@ -181,14 +204,17 @@ def _conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
 
 
 def _fleet_conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
-    names, bodies, limits = set(), set(), scenario.limits
+    names, bodies, boards, limits = set(), set(), set(), scenario.limits
     for index, (drone, start) in enumerate(zip(scenario.drones, scenario.starts, strict=True)):
         key = f"drones.{index}"
         if drone.name in names or drone.name in _RESERVED_NAMES:
             yield f"{key}.name", f"{drone.name} is already in use. Give each drone its own name."
         if (drone.body or drone.name) in bodies:
             yield f"{key}.body", "another drone has this capture body. Give each its own."
+        if drone.px4_path() in boards:
+            yield f"{key}.px4_namespace", "another drone's PX4 has this one. Give each its own."
         names.add(drone.name)
+        boards.add(drone.px4_path())
         bodies.add(drone.body or drone.name)
         if start[2] <= _UPSIDE_DOWN and drone.hovering is None:
             cause = "below the ground. Here z points up; the paper's points down."

@@ -5,9 +5,10 @@ from pathlib import Path
 
 from symform_ros.arrays import Vector
 from symform_ros.control.cyclic import SIZE_SCHEMES
-from symform_ros.control.steering import Limits
 from symform_ros.control.vehicle import VEHICLES
-from symform_ros.scenario.kinds import Choice, Items, Number, Section, Switch, Text, key
+from symform_ros.errors import InputError, did_you_mean
+from symform_ros.safety.steering import Limits
+from symform_ros.scenario.kinds import Choice, Items, Namespace, Number, Section, Switch, Text, key
 from symform_ros.shapes.shape import MAX_DRONES
 
 FORMAT_VERSION = 1
@@ -15,13 +16,15 @@ MAX_DURATION = 36_000
 ESTIMATE_SOURCES = ("px4", "px4_shared", "gps")
 CAPTURE_SOURCES = (
     "vrpn_mocap", "vicon_receiver", "vicon_receiver_mm", "vicon_bridge", "vicon_bridge_transform",
-    "mocap4ros2", "motion_capture_tracking",
+    "mocap4ros2", "motion_capture_tracking", "pose_stamped", "odometry", "tf",
 )  # fmt: skip
 FAULT_KINDS = (
     "pose_loss", "pose_zero", "pose_jump", "link_loss", "stuck", "pilot_takeover", "low_battery",
     "coordinator_loss", "pose_freeze", "pose_slide", "pose_delay", "pose_lag", "process_loss",
 )  # fmt: skip
 HOVER_HEIGHT = 0.6  # m from which a simulated drone starts in the air, unless the file says not
+
+UNNAMED = "px4_0"  # what the drone is called whose PX4 has no namespace
 
 EDGE = Number(0.05, 100)
 COORDINATE = Number(-10_000, 10_000)
@@ -30,10 +33,7 @@ _POINT = Items(COORDINATE, 3, 3)
 _ANGLES = Items(ANGLE, 3, 3)
 _TIME = Number(0, MAX_DURATION)
 _SHAPE = Text("a shape's name, such as hexagon, or a mesh file")
-_NAME = Text(
-    "a name that ROS can take: a letter, then letters, digits or single underscores",
-    "[A-Za-z](_?[A-Za-z0-9]){0,60}",
-)
+_NAME = Namespace()
 _TOPIC = Text("a topic such as /vicon/{body}/{body}", r"(/([A-Za-z_]|\{body\})(\w|\{body\})*)+")
 
 
@@ -164,13 +164,29 @@ class Safety:
 class Drone:
     """One vehicle."""
 
-    name: str = key(MISSING, _NAME, "Its ROS namespace, the same as PX4's")
+    name: str = key(
+        MISSING, _NAME, f'Its ROS namespace, such as fleet/uav1. "" is {UNNAMED}, on /fmu'
+    )
     start: Vector | None = key(None, _POINT, "Where it stands or hovers, m")
     yaw_deg: float | None = key(None, ANGLE, "Its heading at the start, from x. It is held")
     body: str | None = key(None, Text("a capture body's name"), "Its capture name, if different")
     hovering: bool | None = key(
         None, Switch(), "Whether it starts in the air. By default only in simulation, from 0.6 m"
     )
+    px4_namespace: str | None = key(None, _NAME, 'That of its PX4, if different. "" is none')
+    spare: bool | None = key(
+        None, Switch(), "Whether it is left out. By default, those listed beyond the shape's needs"
+    )
+
+    @property
+    def file_name(self) -> str:
+        """Its name, as it stands in the names of files."""
+        return self.name.replace("/", ".")
+
+    def px4_path(self, fleet: str = "") -> str:
+        """Return its PX4's whole namespace within a fleet's, without slashes at the ends."""
+        own = self.name if self.px4_namespace is None else self.px4_namespace
+        return f"{fleet}/{own}".strip("/")
 
     @property
     def hovers(self) -> bool:
@@ -239,6 +255,17 @@ class Scenario:
     placed: bool = False  # whether the file gave every start, as real drones may need
     # The keys that the file or an override set, such as sim.speed. A back end may choose others.
     given: frozenset[str] = field(default=frozenset(), compare=False)
+    spares: tuple[Drone, ...] = field(default=(), compare=False)  # listed, and not in `drones`
+
+    def index_of(self, name: str) -> int:
+        """Return a drone's place in the list, or raise InputError."""
+        name = name.strip("/") or UNNAMED
+        if name in self.names:
+            return self.names.index(name)
+        if any(spare.name == name for spare in self.spares):
+            raise InputError(f"{self.path}: drones: {name} is a spare, and does not fly.")
+        hint = did_you_mean(name, self.names)
+        raise InputError(f"{self.path}: drones: there is no {name}.{hint}")
 
     @property
     def names(self) -> list[str]:

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from symform_ros.control import theory
-from symform_ros.control.constraints import constraint_matrix
+from symform_ros.analysis import theory
+from symform_ros.analysis.constraints import constraint_matrix
+from symform_ros.analysis.stability import margins
+from symform_ros.analysis.tuning import LAG_ERRORS, settling_time
 from symform_ros.control.proximity import closest_pair
-from symform_ros.control.stability import margins
-from symform_ros.control.tuning import LAG_ERRORS, settling_time
 from symform_ros.scenario.design import Design, describe
 from symform_ros.scenario.geometry import extent, hazards, stacked_slots
 

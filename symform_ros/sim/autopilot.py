@@ -5,7 +5,7 @@ from typing import Any
 
 from symform_ros.arrays import Vector
 from symform_ros.control.vehicle import PERIOD
-from symform_ros.flight import frames, px4
+from symform_ros.flight.vehicle import frames, px4
 from symform_ros.sim.estimator import Estimator
 
 _OFFBOARD_LOSS = 1.0  # s

@@ -9,9 +9,9 @@ from symform_ros.arrays import Array
 from symform_ros.control.consensus import AverageConsensus, TreeConsensus
 from symform_ros.control.cyclic import CyclicLaw
 from symform_ros.control.proximity import nearest, separation
-from symform_ros.control.steering import NEARBY, NEARBY_PERIOD, Steering, Traffic
 from symform_ros.control.tracks import filtered_velocity
 from symform_ros.control.vehicle import PERIOD, VEHICLES, Vehicle
+from symform_ros.safety.steering import NEARBY, NEARBY_PERIOD, Steering, Traffic
 from symform_ros.scenario.design import Design
 from symform_ros.sim.quadcopter import Quadcopters
 from symform_ros.sim.starts import random_biases

@@ -6,7 +6,7 @@ from collections import deque
 
 from symform_ros.arrays import Vector, plus
 from symform_ros.control.vehicle import PERIOD
-from symform_ros.flight.capture import Pose
+from symform_ros.flight.vehicle.capture import Pose
 from symform_ros.scenario.model import Scenario
 from symform_ros.sim.faults import Active
 

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from symform_ros.arrays import Vector, minus, plus, scaled
-from symform_ros.flight import frames, px4
+from symform_ros.flight.vehicle import frames, px4
 
 WORLD_ORIGIN = (47.397971, 8.546164)  # latitude and longitude of PX4's default worlds
 _BOOT = 1.0  # s until GPS gives a position

@@ -8,8 +8,8 @@ from typing import Any
 
 from symform_ros.control.vehicle import PERIOD
 from symform_ros.errors import InputError
-from symform_ros.flight import frames
-from symform_ros.flight.capture import Pose
+from symform_ros.flight.vehicle import frames
+from symform_ros.flight.vehicle.capture import Pose
 
 _ECHO = "gz", "topic", "--echo", "--json-output", "--topic", "/world/default/dynamic_pose/info"
 # The point that is tracked is the x500's centre, and the floor is where that rests.

@@ -6,8 +6,15 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from symform_ros.scenario.model import Scenario
+
 _SAMPLE_PERIOD = 1.0  # s
 _SATURATED = 0.1  # the share of the time that is idle
+
+
+def simulator_names(scenario: Scenario, backend: str) -> list[str]:
+    """Return the processes that keep simulated time: one world, or with SIH one per drone."""
+    return ["gazebo"] if backend == "gazebo" else [f"{d.file_name}.px4" for d in scenario.drones]
 
 
 class Load:

@@ -8,12 +8,12 @@ import numpy as np
 
 from symform_ros.control.vehicle import PERIOD
 from symform_ros.errors import InputError
-from symform_ros.flight.bridge import Bridge
-from symform_ros.flight.capture import Pose, is_visible
+from symform_ros.flight.coordinator.mission import Mission
 from symform_ros.flight.log import FRAME_PERIOD, FlightLog, Frame
 from symform_ros.flight.messages import Consensus, Order, Phase, Plan, State, flight_phase
-from symform_ros.flight.mission import Mission
-from symform_ros.flight.pilots import Pilots
+from symform_ros.flight.pilot.pilots import Pilots
+from symform_ros.flight.vehicle.bridge import Bridge
+from symform_ros.flight.vehicle.capture import Pose, is_visible
 from symform_ros.scenario.design import Design
 from symform_ros.scenario.load import dump_scenario
 from symform_ros.sim.world import World

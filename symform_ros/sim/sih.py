@@ -11,10 +11,10 @@ from collections.abc import Iterator, Sequence
 from symform_ros.arrays import Vector
 from symform_ros.control.vehicle import PERIOD
 from symform_ros.errors import InputError
-from symform_ros.flight import frames
-from symform_ros.flight.capture import Pose
-from symform_ros.scenario.sitl import TRUTH_PORT
+from symform_ros.flight.vehicle import frames
+from symform_ros.flight.vehicle.capture import Pose
 
+TRUTH_PORT = 19_410  # plus the instance: where SIH's true poses go
 _HIL_STATE_QUATERNION = 115
 # The time is skipped, since PX4 leaves it zero. Then the attitude (w, x, y, z), body rates that
 # are skipped too, latitude and longitude in 1e-7 degrees, and altitude in mm.

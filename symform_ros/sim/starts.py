@@ -3,8 +3,8 @@
 import numpy as np
 
 from symform_ros.arrays import Array, Vector, norm
-from symform_ros.control.steering import MARGIN, Limits
 from symform_ros.errors import InputError
+from symform_ros.safety.steering import MARGIN, Limits
 
 
 def random_starts(

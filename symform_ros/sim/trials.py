@@ -9,11 +9,11 @@ from functools import partial
 
 import numpy as np
 
+from symform_ros.analysis.settling import NOISY_WINDOW, settling
 from symform_ros.arrays import Array, norm
 from symform_ros.control.assignment import assign
 from symform_ros.control.formation import Errors
 from symform_ros.control.proximity import separation
-from symform_ros.control.settling import NOISY_WINDOW, settling
 from symform_ros.control.vehicle import PERIOD
 from symform_ros.errors import InputError
 from symform_ros.flight.log import FlightLog, Frame

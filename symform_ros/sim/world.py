@@ -10,8 +10,8 @@ import numpy as np
 
 from symform_ros.arrays import Array, Vector, vector
 from symform_ros.control.vehicle import PERIOD, VEHICLES
-from symform_ros.flight import frames, px4
-from symform_ros.flight.capture import Pose
+from symform_ros.flight.vehicle import frames, px4
+from symform_ros.flight.vehicle.capture import Pose
 from symform_ros.scenario.ground import Ground
 from symform_ros.scenario.model import Scenario
 from symform_ros.sim.autopilot import Autopilot

@@ -1,0 +1,1 @@
+"""On the ground: modes, stability, tuning and the theorems."""

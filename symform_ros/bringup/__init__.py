@@ -1,0 +1,1 @@
+"""Starting and ending a flight: its processes, on each back end."""

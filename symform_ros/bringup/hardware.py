@@ -1,0 +1,23 @@
+"""The hardware back end. It starts only the nodes, and only on an installation fit for it."""
+
+import importlib.metadata
+import importlib.util
+from pathlib import Path
+
+from symform_ros.bringup.generating import MARKER
+from symform_ros.errors import InputError
+
+
+def require_real_installation() -> None:
+    """Raise InputError unless ROS and px4_msgs are real installations, fit to fly hardware."""
+    if any(True for _ in importlib.metadata.distributions(name="ros-rclpy")):
+        raise InputError(
+            "hardware is not flown on the ROS wheels from PyPI. Install ROS 2 "
+            "(https://docs.ros.org) and build this package in a workspace."
+        )
+    spec = importlib.util.find_spec("px4_msgs")
+    if not spec or not spec.origin or Path(spec.origin).with_name(MARKER).exists():
+        raise InputError(
+            "hardware needs the real px4_msgs, of the firmware's release, in the workspace: "
+            "https://github.com/PX4/px4_msgs."
+        )

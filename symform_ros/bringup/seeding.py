@@ -1,0 +1,28 @@
+"""Giving each PX4 instance noise of its own.
+
+PX4's simulated sensors draw on the C library's generator, which every instance seeds alike. Drones
+would then err together, which flatters a formation. No parameter changes the seed, so a library is
+preloaded that puts SYMFORM_SEED in its place. PX4 itself stays as it was built.
+"""
+
+import subprocess
+from pathlib import Path
+
+from symform_ros.bringup.sitl import SEED_LIBRARY
+
+_SOURCE = """
+#include <stdlib.h>
+void srand(unsigned ignored) { srandom(strtoul(getenv("SYMFORM_SEED") ?: "1", NULL, 10)); }
+__attribute__((constructor)) static void begin(void) { srand(0); }
+"""
+
+
+def build_seed_library(folder: Path) -> bool:
+    """Compile the library into `folder`, and say whether that worked."""
+    folder.mkdir(parents=True, exist_ok=True)
+    command = "cc", "-shared", "-fPIC", "-x", "c", "-o", str(folder / SEED_LIBRARY), "-"
+    try:
+        result = subprocess.run(command, input=_SOURCE, text=True, capture_output=True)
+    except OSError:
+        return False
+    return result.returncode == 0

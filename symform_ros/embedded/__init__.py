@@ -1,1 +1,0 @@
-"""Running the nodes without a ROS installation: message types and process supervision."""

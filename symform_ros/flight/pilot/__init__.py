@@ -1,0 +1,1 @@
+"""What a formation node decides."""

@@ -1,0 +1,51 @@
+"""Taking off, and staying put."""
+
+import numpy as np
+
+from symform_ros.arrays import Array
+from symform_ros.flight.pilot.manoeuvres import go_to
+from symform_ros.scenario.ground import Ground, takeoff_heights
+from symform_ros.scenario.model import Scenario
+
+_CLEAR_OF_GROUND = 0.3  # m below which a drone only climbs, lest it tip over
+
+
+class Pads:
+    """Where the drones in `rows` stood when they armed, and whether they have left."""
+
+    def __init__(self, scenario: Scenario, rows: Array) -> None:
+        self._standing = ~np.array(scenario.hovering)[rows]
+        self._risen = ~self._standing
+        self.positions = Ground(scenario).pads[rows]
+
+    def stand(self, position: Array, located: Array) -> None:
+        """Note where they are, while they wait for take-off."""
+        seen = located & self._standing
+        self.positions[seen] = position[seen]
+        self._risen = ~self._standing
+
+    def risen(self, position: Array) -> Array:
+        """Return which have been clear of their pads, and so may move sideways."""
+        self._risen |= position[:, 2] > self.positions[:, 2] + _CLEAR_OF_GROUND
+        return self._risen
+
+
+class Holding:
+    """Keeps each drone where it would have stopped when it began to hold."""
+
+    def __init__(self, scenario: Scenario, rows: Array) -> None:
+        self._heights = takeoff_heights(scenario)[rows]
+        self._anchor = np.zeros((len(rows), 3))
+        self._anchored = np.zeros(len(rows), dtype=bool)
+
+    def let_go(self) -> None:
+        """Note that none is holding."""
+        self._anchored.fill(False)
+
+    def wish(self, stop: Array, holding: Array, climbing: bool) -> Array:
+        """Return velocities (rows, 3). While `climbing`, each holds at its take-off height."""
+        self._anchor = np.where((holding & self._anchored)[:, None], self._anchor, stop)
+        self._anchored = holding.copy()
+        if climbing:
+            self._anchor[:, 2] = self._heights
+        return go_to(self._anchor, stop)

@@ -1,0 +1,50 @@
+"""Coming down, clear of the others: below the formation, or each on its own pad."""
+
+import numpy as np
+
+from symform_ros.arrays import Array, norm
+from symform_ros.flight.messages import Order, Phase
+from symform_ros.flight.pilot.homing import Homing
+from symform_ros.flight.pilot.manoeuvres import descend
+from symform_ros.safety.steering import MARGIN, Traffic
+from symform_ros.scenario.ground import Ground
+from symform_ros.scenario.model import Scenario
+
+
+class Landing:
+    """The way down for the drones in `rows`."""
+
+    def __init__(self, scenario: Scenario, rows: Array) -> None:
+        self._rows, self._ground = rows, Ground(scenario)
+        self._goes_home = scenario.safety.land_at == "start"
+        self._homing: Homing | None = None
+        self.spacing = scenario.avoidance.min_distance + MARGIN + 0.2  # m between those that land
+
+    def forget(self) -> None:
+        """Prepare for another flight."""
+        self._homing = None
+
+    def wish(
+        self,
+        traffic: Traffic,
+        near: Array,
+        stop: Array,
+        pads: Array,
+        landing: Array,
+        order: Order,
+        led: bool,
+        now: float,
+    ) -> Array:
+        """Return velocities (rows, 3). Only a fleet that is `led` down together goes home."""
+        position, others = traffic.position[self._rows], traffic.position[near]
+        gap = self.spacing + (0 if traffic.berth is None else traffic.berth[near])
+        down = descend(position, others, gap, order.spec.center, self._ground.under(position))
+        if not (self._goes_home and led and order.phase is Phase.LANDING):
+            return down
+        lost = np.isin(near, (*order.dropped, *order.avoid))
+        pad_is_taken = (lost & (norm(others[..., :2] - pads[:, None, :2]) < gap)).any(axis=1)
+        bound = landing & ~pad_is_taken & ~np.isin(self._rows, order.dropped)
+        if self._homing is None:
+            self._homing = Homing(len(self._rows), self._ground.pads[:, 2].max() + self.spacing)
+        home, homing = self._homing.wish(pads, stop, bound, now)
+        return np.where(homing[:, None], home, down)

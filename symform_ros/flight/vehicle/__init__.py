@@ -1,0 +1,1 @@
+"""The bridge: PX4, the capture, and the checks on a pose."""

@@ -1,0 +1,1 @@
+"""In flight: the barrier, avoidance and the fence."""

@@ -1,0 +1,153 @@
+"""Poses that keep coming, but are false: frozen, sliding or late."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import VICON, Flight, scenario_of
+
+from symform_ros.flight.messages import Phase
+from symform_ros.flight.vehicle import px4
+from symform_ros.flight.vehicle.capture import Pose
+from symform_ros.flight.vehicle.locator import ADRIFT, FROZEN, Locator
+from symform_ros.flight.vehicle.stamps import Latency
+
+TRAVELLING = "formation.center=[6,0,3]"
+
+
+def striking(kind, size, at=1, phase="formation", drone=", drone: px4_2"):
+    return f"sim.faults=[{{at: {at}, kind: {kind}, size: {size}, phase: {phase}{drone}}}]"
+
+
+def fly_until_struck(flight, kind):
+    while not flight.world.is_struck(1, kind):
+        flight.step()
+    return flight.world.now, flight.world.positions[1].copy()
+
+
+@pytest.mark.parametrize("jitter", [0, 0.001, 0.005])
+def test_a_pose_that_freezes_in_motion_is_noticed_at_once_and_kept_from_px4(jitter):
+    flight = Flight("tetrahedron", VICON, TRAVELLING, striking("pose_freeze", jitter))
+    struck, _ = fly_until_struck(flight, "pose_freeze")
+    assert flight.fly_for(0.5).bridges[1].locator.rejection == FROZEN
+    outcome = flight.finish()
+    assert not flight.sent(1, px4.VehicleOdometry, since=struck + 0.1 + 30 * jitter)
+    assert (outcome.landed, outcome.too_close(0.8)) == (True, False)
+    assert f"px4_2: {FROZEN}" in flight.events
+
+
+@pytest.mark.parametrize("jitter", [0, 0.005])
+@pytest.mark.parametrize(("phase", "at"), [("takeoff", 0), ("takeoff", 4), ("formation", 14)])
+def test_a_frozen_pose_sends_nobody_away(phase, at, jitter):
+    settings = striking("pose_freeze", jitter, at, phase), f"sim.pose_noise={jitter}"
+    flight = Flight("square", VICON, "sim.duration=22", *settings)
+    _, before = fly_until_struck(flight, "pose_freeze")
+    outcome = flight.finish()
+    away = flight.log.column("positions")[-1, 1] - before
+    assert FROZEN in flight.events
+    assert math.hypot(*away[:2]) < 1
+    assert flight.log.column("positions")[:, 1, 2].max() < 2.6
+    assert (outcome.landed, outcome.too_close(0.8)) == (True, False)
+
+
+@pytest.mark.parametrize("speed", [0.15, 0.3, 1.0])
+def test_a_sliding_pose_is_noticed(speed):
+    flight = Flight("square", VICON, "sim.pose_noise=0.001", striking("pose_slide", speed, at=8))
+    _, before = fly_until_struck(flight, "pose_slide")
+    outcome = flight.finish()
+    assert ADRIFT in flight.events
+    assert math.dist(flight.world.positions[1, :2], before[:2]) < 1
+    assert (outcome.landed, outcome.too_close(0.8)) == (True, False)
+
+
+@pytest.mark.parametrize("size", [0.4, 0.8])
+@pytest.mark.parametrize("kind", ["pose_delay", "pose_lag"])
+@pytest.mark.parametrize("drone", ["", ", drone: px4_2"])
+def test_poses_that_grow_late_are_told_of_and_nobody_meets(kind, size, drone):
+    flight = Flight("octahedron", VICON, striking(kind, size, 0.2, drone=drone))
+    outcome = flight.finish()
+    assert "late" in flight.events
+    assert (outcome.landed, outcome.too_close(0.8)) == (True, False)
+
+
+@pytest.mark.parametrize("growth", [0.005, 0.05, 0.5])
+def test_latency_is_noticed_however_slowly_it_grows(growth):
+    latency, times = Latency(), np.arange(0, 100, 0.02)
+    lateness = np.minimum(growth * np.maximum(times - 5, 0), 0.4)
+    grown = [latency.has_grown(1e3 + t - x, t, t < 5) for t, x in zip(times, lateness, strict=True)]
+    assert lateness[grown.index(True)] == pytest.approx(0.23, abs=0.03)
+
+
+def test_a_clock_that_is_set_or_drifts_is_no_latency():
+    latency, times = Latency(), np.arange(0, 600, 0.02)
+    stamps = 1e3 + times * (1 - 5e-4) - 7 * (times > 100) + 60 * (times > 200)
+    assert not any(latency.has_grown(s, t, t < 5) for s, t in zip(stamps, times, strict=True))
+
+
+@pytest.mark.parametrize("noise", [0, 0.0003, 0.002])
+def test_an_hour_of_flight_raises_no_alarm(noise):
+    """Six drones for 200 s at each of three noises: moving, turning and at rest."""
+    moves = "[4,0,3]", "[-3,2,6]", "[0,0,2.5]"
+    steps = ", ".join(
+        f"{{at: {20 * n}, center: {moves[n % 3]}, edge: {2 + n % 2}}}" for n in range(1, 8)
+    )
+    settings = f"sim.pose_noise={noise}", "sim.packet_loss=0.02", "sim.duration=200"
+    flight = Flight("octahedron", VICON, f"steps=[{steps}]", *settings)
+    outcome = flight.finish()
+    assert [bridge.locator.rejection for bridge in flight.bridges] == [""] * 6
+    assert (outcome.succeeded(0.8), outcome.unseen) == (True, {})
+    assert outcome.edge_error < 0.01
+
+
+def test_a_drone_that_waits_on_the_ground_raises_no_alarm():
+    flight = Flight("triangle", VICON)
+    flight.mission._autostart = False
+    noise = np.random.default_rng(0)
+
+    def unsteady(message):
+        if type(message) is not px4.VehicleLocalPosition:
+            return message
+        return replace(message, vx=noise.normal(0.05, 0.1), vz=noise.normal(0, 0.1))
+
+    flight.filter_outputs(lambda sent: [(drone, unsteady(message)) for drone, message in sent])
+    assert flight.fly_for(30).mission.request("takeoff", flight.world.now)[0]
+    flight.fly_until(Phase.TAKEOFF).fly_for(2.5)
+    assert [bridge.locator.rejection for bridge in flight.bridges] == [""] * 3
+
+
+@pytest.mark.parametrize(
+    "attitude", [(0, 0, 0.5, 0), (0, 0, 0, 0.8), (0, 0, 3, 0), (math.inf,) * 4]
+)
+def test_an_attitude_that_is_no_rotation_means_unseen(attitude):
+    locator = Locator(scenario_of("triangle", VICON), 0)
+    locator.on_capture([Pose(0, (0, 0, 0), attitude)], 1.0)
+    assert (locator.pose, locator.rejection) == (None, "its body is hidden from the cameras")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_imu_that_turns_noisy_with_the_motors_raises_no_alarm(seed):
+    """As on SIH, whose velocity is then off by 6 cm/s for tenths of a second."""
+    flight, noise = Flight("square", VICON, "sim.pose_noise=0.001"), np.random.default_rng(seed)
+    for _ in range(1200):
+        for autopilot in flight.world.autopilots:
+            estimator = autopilot.estimator
+            shake = noise.normal(0, 0.02 * autopilot.armed, 3)
+            estimator.velocity_error = tuple(0.93 * np.array(estimator.velocity_error) + shake)
+        flight.step()
+    assert [bridge.locator.rejection for bridge in flight.bridges] == [""] * 4
+
+
+@pytest.mark.parametrize("leap", [0.1, 0.3])
+def test_a_leap_in_px4s_velocity_is_not_held_against_the_pose(leap):
+    """As in Gazebo, when a busy machine drops IMU samples."""
+    flight = Flight("triangle", VICON, "sim.duration=30").fly_until().fly_for(20)
+    flight.world.autopilots[0].estimator.velocity_error = 0, 0, leap
+    assert flight.finish().unseen == {}
+
+
+def test_a_pose_that_slides_before_lift_off_keeps_the_drone_down():
+    flight = Flight("square", VICON, striking("pose_slide", 0.2, 0, "arming"))
+    assert flight.finish().landed
+    assert ADRIFT in flight.events
+    assert flight.log.column("positions")[:, 1, 2].max() < 0.3

@@ -1,0 +1,299 @@
+"""Whole flights on real nodes over real DDS."""
+
+import importlib.util
+import math
+import os
+import pty
+import signal
+import subprocess
+import threading
+import time
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+import pytest
+from graph import SYMFORM, flying
+from helpers import ROOT
+
+from symform_ros.bringup.interfaces import RELEASES
+from symform_ros.report.recording import read_log
+
+from diagnostic_msgs.msg import DiagnosticArray  # isort: skip
+from geometry_msgs.msg import PointStamped, PoseStamped, TwistStamped  # isort: skip
+from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters  # isort: skip
+from rclpy.parameter import Parameter  # isort: skip
+from rosgraph_msgs.msg import Clock  # isort: skip
+from std_msgs.msg import Float64, String  # isort: skip
+from visualization_msgs.msg import MarkerArray  # isort: skip
+
+pytestmark = pytest.mark.graph
+PLAIN = "steps=[]", "formation.rpy_deg=[0,0,0]", "poses.source=px4"
+TETRAHEDRON = *PLAIN, "formation.shape=tetrahedron", "formation.center=[0,0,2]"
+
+
+@pytest.mark.parametrize(
+    ("scenario", "speed", "release", "suffix"),
+    [("four_drones", 0.7, RELEASES[-1], "_v4"), ("six_drones", 3.0, RELEASES[0], "")],
+)
+def test_the_papers_experiments(tmp_path, scenario, speed, release, suffix):
+    with flying(tmp_path, scenario, options=[f"--px4-release={release}"]) as flight:
+        flight.wait_for_formation(1)
+        nodes = set(flight.node.get_node_names_and_namespaces())
+        assert {("formation", "/px4_1"), ("px4_bridge", "/px4_4"), ("coordinator", "/")} <= nodes
+        if not importlib.util.find_spec("px4_msgs"):
+            assert flight.node.count_publishers(f"/px4_1/fmu/out/vehicle_status{suffix}") == 1
+            assert flight.node.count_publishers("/px4_1/fmu/out/vehicle_land_detected") == bool(
+                suffix
+            )
+        commands = flight.receive(TwistStamped, "/px4_1/cmd_vel", 50)
+        stamps = [m.header.stamp.sec + 1e-9 * m.header.stamp.nanosec for m in commands]
+        assert np.median(np.diff(stamps)) == pytest.approx(0.02, abs=1e-3)  # of simulated time
+        assert flight.receive(PoseStamped, "/px4_2/pose")[0].pose.position.z > 0.5
+        assert flight.receive(PointStamped, "/formation/centroid")[0].point.z > 1
+        assert 0 < flight.receive(Float64, "/formation/shape_error")[0].data < 5
+        assert abs(flight.receive(Float64, "/formation/distance_error")[0].data) < 0.5
+        markers = flight.receive(MarkerArray, "/formation/markers")[0].markers
+        assert {m.ns for m in markers if m.points} == {"drones", "edges", "targets", "fence"}
+        statuses = flight.receive(DiagnosticArray, "/diagnostics")[0].status
+        assert {s.name: s.message for s in statuses}["px4_3"] == "flying"
+        status, run = flight.finish()
+    assert (status, run["formed"], run["landed"]) == (0, True, True)
+    assert run["min_separation"] >= 0.4
+    assert run["max_command"] <= speed + 1e-4
+    assert {row["phase"] for row in flight.trajectory()} >= {
+        "ground",
+        "takeoff",
+        "formation",
+        "landing",
+    }
+    assert read_log(tmp_path / "flight.mcap").events[-1][1] == "all down"
+
+
+def set_parameter(flight, name, value):
+    parameter = Parameter(name, value=value).to_parameter_msg()
+    return flight.call(
+        SetParameters, "/coordinator/set_parameters", parameters=[parameter]
+    ).results[0]
+
+
+def test_an_operator_flies_it_by_hand(tmp_path):
+    with flying(tmp_path, "show", *TETRAHEDRON, "sim.duration=500", options=["--wait"]) as flight:
+        assert not flight.trigger("hold").success
+        command = [
+            *SYMFORM,
+            "preflight",
+            tmp_path / "scenario.json",
+            "--backend=embedded",
+            f"--domain={flight.domain}",
+        ]
+        checked = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=100)
+        assert (checked.returncode, checked.stdout.count("PASS px4_")) == (0, 4)
+        assert flight.order is None  # nothing arms by itself
+        assert flight.trigger("takeoff").success
+        flight.wait_for_formation(1)
+
+        for name, value, reason in [
+            ("edge", -1.0, ""),
+            ("edge", 0.5, "longer edge"),
+            ("shape", "cube", "needs 8"),
+            ("center", [0.0, 0.0, math.nan], "expected a number"),
+            ("rpy_deg", "up", "a list of 3"),
+        ]:
+            result = set_parameter(flight, name, value)
+            assert not result.successful
+            assert result.reason
+            assert reason in result.reason
+        assert flight.order.epoch == 1
+        for name, value in [("shape", "square"), ("edge", 3), ("center", [1, 0, 3])]:
+            assert set_parameter(flight, name, value).successful
+        names = ["shape", "edge", "center", "rpy_deg"]
+        values = flight.call(GetParameters, "/coordinator/get_parameters", names=names).values
+        assert (values[0].string_value, list(values[2].double_array_value)) == ("square", [1, 0, 3])
+        described = flight.call(
+            DescribeParameters, "/coordinator/describe_parameters", names=names
+        ).descriptors
+        assert all(
+            d.description and (d.floating_point_range or d.name == "shape") for d in described
+        )
+
+        assert flight.trigger("hold").success
+        flight.wait_for(lambda: flight.order.paused)
+        assert flight.trigger("resume").success
+        flight.wait_for_formation(flight.order.elapsed + 9, epoch=2)
+        assert flight.trigger("land").success
+        status, run = flight.finish()
+    assert (status, run["landed"]) == (0, True)
+    last = [row for row in flight.trajectory() if row["phase"] == "formation"][-40:]
+    assert np.mean([[float(row[axis]) for axis in "xyz"] for row in last], axis=0) == pytest.approx(
+        [1, 0, 3], abs=0.3
+    )
+
+
+def test_ctrl_c_lands_and_a_terminal_gets_a_table(tmp_path):
+    terminal, screen = pty.openpty()
+    shown = []
+
+    def read():
+        with suppress(OSError):
+            while chunk := os.read(terminal, 65536):
+                shown.append(chunk)
+
+    threading.Thread(target=read, daemon=True).start()
+    with flying(tmp_path, "show", *TETRAHEDRON, "sim.duration=500", stdout=screen) as flight:
+        flight.wait_for_formation(1)
+        flight.process.send_signal(signal.SIGINT)
+        _, run = flight.finish()
+    os.close(screen)
+    assert run["landed"]
+    assert (tmp_path / "report.html").stat().st_size > 10_000
+    assert b"px4_4  formation" in b"".join(shown)
+    assert b"\x1b[6F" in b"".join(shown)
+
+
+@pytest.mark.parametrize("speed", [0.5, 2])
+def test_a_slow_fast_or_paused_simulator_drops_nobody(tmp_path, speed):
+    with flying(
+        tmp_path, "show", *PLAIN, "formation.shape=triangle", f"sim.speed={speed}"
+    ) as flight:
+        flight.wait_for_formation(0.5)
+        flight.kill("simulator", signal.SIGSTOP)
+        time.sleep(4)
+        flight.kill("simulator", signal.SIGCONT)
+        flight.wait_for_formation(3)
+        assert not [event for event in flight.events if "lost" in event]
+        assert flight.order.epoch == 1
+        flight.process.kill()  # and the simulation dies with its supervisor
+        flight.wait_for(lambda: not flight.processes())
+
+
+def test_rubbish_on_the_topics_does_no_harm(tmp_path):
+    with flying(tmp_path, "show", *TETRAHEDRON, "sim.duration=9") as flight:
+        rubbish = []
+        for value in (math.nan, math.inf, 1e20):
+            pose, twist = PoseStamped(), TwistStamped()
+            pose.header.stamp.sec, pose.pose.position.x, twist.twist.linear.z = (
+                2**31 - 1,
+                value,
+                value,
+            )
+            rubbish += [("/px4_1/pose", pose), ("/px4_2/cmd_vel", twist)]
+        for topic in (
+            "/formation/order",
+            "/formation/plan",
+            "/formation/consensus",
+            "/px4_3/state",
+            "/px4_3/report",
+        ):
+            rubbish += [
+                (topic, String(data=text))
+                for text in ("", "[]", '{"epoch":1,"values":[NaN,0,0,0,0]}')
+            ]
+        publishers = [(flight.node.create_publisher(type(m), topic, 1), m) for topic, m in rubbish]
+        flight.wait_for_formation()
+        timer = flight.node.create_timer(
+            0.013,
+            lambda: (pair := publishers.pop(0), pair[0].publish(pair[1]), publishers.append(pair)),
+        )
+        flight.wait_for_formation(4)
+        timer.cancel()
+        status, run = flight.finish()
+    assert (status, run["landed"]) == (0, True)
+
+
+def test_the_fleet_survives_sigkill_of_each_kind_of_node(tmp_path):
+    with flying(
+        tmp_path,
+        "show",
+        *PLAIN,
+        "formation.center=[0,0,2]",
+        "sim.duration=13",
+        options=["--separate"],
+    ) as flight:
+        flight.wait_for_formation(1)
+        for node in ("coordinator", "formation:px4_1", "bridge:px4_4"):
+            epoch = flight.order.epoch
+            flight.kill(node)
+            flight.wait_for_formation(epoch=epoch + 1)
+        assert (flight.order.spec.shape, set(flight.order.dropped)) == ("polygon:4", {0, 3})
+        status, run = flight.finish()
+    assert (status, run["formed"], run["left_armed"]) == (1, True, ["px4_4"])  # its bridge is dead
+    assert {row["z"] for row in flight.trajectory()[-6:]} == {"0.0000"}
+
+
+def test_a_killed_recorder_loses_little_and_disturbs_nothing(tmp_path):
+    with flying(tmp_path, "show", *TETRAHEDRON, "sim.duration=4") as flight:
+        flight.wait_for_formation(2)
+        flight.kill("recorder")
+        elapsed = flight.order.elapsed
+        flight.wait_for(lambda: flight.order.phase == "done")
+        assert not flight.order.failure
+        status, _ = flight.finish()
+    forming = [
+        frame.time
+        for frame in read_log(tmp_path / "flight.mcap").frames
+        if frame.phase == "formation"
+    ]
+    assert forming[-1] - forming[0] > elapsed - 1
+    assert status == 1  # the report cannot vouch for the rest
+
+
+def test_injected_faults_and_onboard_consensus_in_shared_processes(tmp_path):
+    faults = (
+        "sim.faults=[{at: 1, kind: low_battery, drone: px4_2}, "
+        "{at: 12, kind: coordinator_loss, duration: 2}]"
+    )
+    settings = "formation.shape=heptagon", "formation.center=[0,0,2]", "control.consensus=onboard"
+    with flying(tmp_path, "show", *PLAIN, *settings, faults, "sim.duration=14") as flight:
+        assert flight.receive(Clock, "/clock")
+        flight.wait_for(lambda: flight.order and flight.order.phase == "landing")
+        status, run = flight.finish()
+    assert (status, run["landed"]) == (0, True)
+    assert {"px4_2 is lost: its battery is low", "took over a flight in progress"} <= set(
+        flight.events
+    )
+
+
+def test_a_recording_played_at_a_waiting_fleet_and_a_flying_one_changes_nothing(tmp_path):
+    topics = ["/formation/order", "/formation/plan", "/formation/consensus"]
+    topics += [f"/px4_{n}/{leaf}" for n in (1, 2, 3) for leaf in ("state", "report")]
+    settings = *PLAIN, "formation.shape=triangle", "formation.center=[0,0,2]", "sim.duration=6"
+    tape = []
+    with flying(tmp_path / "first", "show", *settings, "sim.speed=2") as flight:
+        for topic in topics:
+            note = partial(lambda topic, message: tape.append((topic, message)), topic)
+            flight.node.create_subscription(String, topic, note, 50)
+        flight.wait_for(lambda: flight.order and flight.order.phase == "done")
+    with flying(tmp_path / "second", "show", *settings, options=["--wait"]) as flight:
+        flight.receive(String, "/px4_3/report", 10)
+        publishers = {topic: flight.node.create_publisher(String, topic, 50) for topic in topics}
+        played = []
+
+        def play():
+            topic, message = tape[len(played) % len(tape)]
+            played.append(publishers[topic].publish(message))
+
+        flight.node.create_timer(0.004, play)
+        flight.wait_for(lambda: len(played) > len(tape))
+        assert flight.receive(PoseStamped, "/px4_1/pose")[0].pose.position.z < 0.01
+        assert (flight.events, flight.process.poll()) == ([], None)
+        assert flight.trigger("takeoff").success
+        flight.wait_for(lambda: "all down" in flight.events)
+        status, run = flight.finish()
+    assert (status, run["formed"]) == (0, True), flight.events
+
+
+def test_neighbours_follow_a_killed_drone_in_the_capture_stream(tmp_path):
+    settings = *TETRAHEDRON, "poses.source=vicon_receiver", "sim.duration=9"
+    with flying(tmp_path, "show", *settings) as flight:
+        flight.wait_for_formation(3)
+        flight.kill("bridge:px4_2")
+        flight.wait_for(lambda: flight.order.silent == (1,))
+        flight.wait_for(lambda: subscribers(flight, "/vicon/px4_2/px4_2").count("formation") == 3)
+        status, run = flight.finish()
+    assert (status, run["left_armed"], list(run["unseen"])) == (1, ["px4_2"], ["px4_2"])
+    assert run["min_separation"] > 0.8
+
+
+def subscribers(flight, topic):
+    return [info.node_name for info in flight.node.get_subscriptions_info_by_topic(topic)]
