@@ -12,10 +12,9 @@ _MOVES = {
     ("scenario", "bringup"): "processes px4_parameters setup sitl",
     ("flight", "flight.coordinator"): "mission planner roster",
     ("flight", "flight.pilot"): "agreement homing lookout manoeuvres parting pilots",
-    (
-        "flight",
-        "flight.vehicle",
-    ): ("bridge capture checks frames heading locator origins px4 slippage stamps stillness"),
+    ("flight", "flight.vehicle"): (
+        "bridge capture checks frames heading locator origins px4 slippage stamps stillness"
+    ),
     ("control", "analysis"): "constraints modes settling stability theory tuning",
     ("control", "safety"): "avoidance barrier steering unjam",
 }

@@ -19,6 +19,7 @@ from symform_ros.report.recording import read_log
 from nav_msgs.msg import Odometry  # isort: skip
 from rcl_interfaces.srv import GetParameters, ListParameters, SetParameters  # isort: skip
 from rclpy.parameter import Parameter  # isort: skip
+from rosgraph_msgs.msg import Clock  # isort: skip
 from std_msgs.msg import String  # isort: skip
 
 pytestmark = pytest.mark.graph
@@ -118,10 +119,10 @@ def test_a_simulator_does_not_speak_where_a_px4_already_does(domain):
     options = {"env": isolation.isolated(os.environ, domain), "stderr": subprocess.PIPE}
     with started(command, **options), ExitStack() as stack:
         stack.callback((lab := Observer(domain)).close)
-        lab.wait_for(lambda: lab.node.count_publishers("/clock"))
+        lab.receive(Clock, "/clock")
         with started(command, **options) as second:
-            assert "something else publishes /red/fmu/out" in second.stderr.read()
-            assert second.wait() == 2
+            assert "something else publishes /red/fmu/out" in second.communicate(timeout=60)[1]
+            assert second.returncode == 2
 
 
 def test_two_fleets_share_a_domain(tmp_path):

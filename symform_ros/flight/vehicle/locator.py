@@ -26,10 +26,8 @@ _LIFTED, _SKID = 0.05, 0.2  # m up, below which a drone moves no further than th
 _LONGEST_STEP = 1.0  # s over which PX4's velocity is interpolated
 _WITNESS_ABSENT = 0.15  # s without an estimate
 _RISING = 0.2  # m/s by PX4, from which a drone has left the ground, whatever its pose says
-_FEED_GAP, _FEED_TAKES = (
-    0.3,
-    1.0,
-)  # s without poses that end PX4's fusion, and with them to resume
+_FEED_GAP = 0.3  # s without poses that end PX4's fusion
+_FEED_TAKES = 1.0  # s with them until it has surely resumed
 # Alarms in one flight, after which the poses are not believed again. A thaw is plain to see, while
 # a pose that was adrift may only seem sound, so that counts double.
 _STRIKES, _WEIGHTS = 3, {FROZEN: 1, ADRIFT: 2}

@@ -29,7 +29,8 @@ class Slippage:
         self._timing, self._slack = delay + _TIMING, slack
         self._offset: Vector | None = None  # from the summed velocity to the pose
         self._velocity: Vector = (0.0, 0.0, 0.0)  # PX4's, averaged like the offset
-        self._latest = self._acceleration = self._velocity
+        self._latest: Vector | None = None  # PX4's velocity, as it came
+        self._acceleration: Vector = (0.0, 0.0, 0.0)
         self.usual = _FIRST_USUAL  # m
         self._highest, self._ceiling = _FIRST_USUAL, _MOST_USUAL  # that it has been, and may be
         self._peaks = [0.0, 0.0]  # of the last block and of this one
@@ -70,7 +71,10 @@ class Slippage:
 
     def on_velocity(self, velocity: Vector, dt: float) -> None:
         """Take PX4's velocity. If that leaps or stalls, PX4 has lost IMU samples: its own fault."""
-        if dt > _STALL and self._offset is not None:
+        if self._latest is None:
+            self._latest = velocity
+            return
+        if dt > _STALL:
             self._excuse(_STALL_SLIP)
         expected = plus(self._latest, scaled(self._acceleration, dt))
         if (leap := math.dist(velocity, expected)) > _LEAP:

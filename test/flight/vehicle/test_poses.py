@@ -84,6 +84,21 @@ SAMPLES = {
         "/vicon/cf_1/cf_1",
         Fields(header=HEADER, transform=Fields(translation=POINT, rotation=TURN)),
     ),
+    "pose_stamped": ("/mocap/cf_1/pose", Fields(header=HEADER, pose=POSE)),
+    "odometry": ("/mocap/cf_1/odom", Fields(header=HEADER, pose=Fields(pose=POSE))),
+    "tf": (
+        "/tf",
+        Fields(
+            transforms=[
+                Fields(
+                    header=HEADER,
+                    child_frame_id=child,
+                    transform=Fields(translation=POINT, rotation=TURN),
+                )
+                for child in ("cf-10", "/cf-1")
+            ]
+        ),
+    ),
     "mocap4ros2": (
         "/rigid_bodies",
         Fields(
