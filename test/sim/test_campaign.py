@@ -14,7 +14,10 @@ sys.path.insert(0, str(ROOT / "benchmarks"))
 import fault_missions
 
 
-@pytest.mark.parametrize("seed", range(20))
+HARDEST = [220, 411, 705, 773, 776, 881]  # each needs the pose checks at their keenest
+
+
+@pytest.mark.parametrize("seed", [*range(20), *HARDEST])
 def test_a_mission_with_random_faults(seed):
     assert fault_missions.fly(seed).failures == [], fault_missions.scenario_text(seed)
 

@@ -38,6 +38,17 @@ def test_stacked_drones_part_when_all_go_blind_for_good(shape, seed):
     assert (outcome.landed, outcome.too_close(0.8)) == (True, False)
 
 
+@pytest.mark.parametrize("patience", [2, 3])
+def test_a_slide_has_stopped_before_px4_gives_up_its_position(patience):
+    flight = blackout("prism:3", None, f"safety.pose_timeout={patience}").fly_until().fly_for(8)
+    fastest = []
+    while all(bridge.link.status.nav_state == px4.OFFBOARD for bridge in flight.bridges):
+        velocity = flight.fly_for(0.1).world.quadcopters.velocity
+        fastest.append(np.linalg.norm(velocity[:, :2], axis=1).max())
+    assert max(fastest) > 0.4
+    assert fastest[-1] < 0.3
+
+
 def test_a_pilot_may_take_a_blind_drone():
     flight = blackout("triangle", None, "formation.center=[0,0,8]").fly_until().fly_for(11)
     flight.world.autopilots[0].intention = px4.POSITION

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from helpers import VICON, Flight, scenario_of
 
+from symform_ros.arrays import plus
 from symform_ros.flight.messages import Phase
 from symform_ros.flight.vehicle import px4
 from symform_ros.flight.vehicle.capture import Pose
@@ -51,9 +52,9 @@ def test_a_frozen_pose_sends_nobody_away(phase, at, jitter):
     assert (outcome.landed, outcome.too_close(0.8)) == (True, False)
 
 
-@pytest.mark.parametrize("speed", [0.15, 0.3, 1.0])
-def test_a_sliding_pose_is_noticed(speed):
-    flight = Flight("square", VICON, "sim.pose_noise=0.001", striking("pose_slide", speed, at=8))
+@pytest.mark.parametrize(("speed", "at"), [(0.15, 8), (0.3, 8), (1.0, 8), (0.2, 1)])
+def test_a_sliding_pose_is_noticed(speed, at):
+    flight = Flight("square", VICON, "sim.pose_noise=0.001", striking("pose_slide", speed, at))
     _, before = fly_until_struck(flight, "pose_slide")
     outcome = flight.finish()
     assert ADRIFT in flight.events
@@ -143,6 +144,22 @@ def test_a_leap_in_px4s_velocity_is_not_held_against_the_pose(leap):
     """As in Gazebo, when a busy machine drops IMU samples."""
     flight = Flight("triangle", VICON, "sim.duration=30").fly_until().fly_for(20)
     flight.world.autopilots[0].estimator.velocity_error = 0, 0, leap
+    assert flight.finish().unseen == {}
+
+
+def test_a_stall_of_px4_is_not_held_against_the_pose():
+    """As in Gazebo: after a suspended PX4 wakes, its velocity is off, and leaps nowhere."""
+    flight = Flight("triangle", VICON, "sim.duration=30").fly_until().fly_for(20)
+    stalled, estimator = flight.world.now, flight.world.autopilots[0].estimator
+
+    def silenced(drone, message):
+        return drone == 0 and type(message) is not Pose and flight.world.now < stalled + 0.13
+
+    flight.filter_outputs(lambda sent: [item for item in sent if not silenced(*item)])
+    flight.fly_for(0.14)
+    for _ in range(20):
+        estimator.velocity_error = plus(estimator.velocity_error, (0.015, 0, 0))
+        flight.step()
     assert flight.finish().unseen == {}
 
 
