@@ -14,7 +14,7 @@ sys.path.insert(0, str(ROOT / "benchmarks"))
 import fault_missions
 
 
-HARDEST = [220, 411, 705, 773, 776, 881]  # each needs the pose checks at their keenest
+HARDEST = [220, 411, 705, 773, 776, 881, 2596]  # each needs the pose checks at their keenest
 
 
 @pytest.mark.parametrize("seed", [*range(20), *HARDEST])

@@ -13,6 +13,7 @@ _BLOCK, _FADING = 1.0, 0.9  # s, and the share of the usual disagreement that ou
 _TRIAL = 1.5  # s
 _LEAP, _RECOVERY = 0.03, 0.4  # m/s by which no drone's velocity leaps, and s that PX4 is then off
 _STALL, _STALL_SLIP = 0.09, 0.1  # s without an estimate, and m that PX4 is then off
+_EXCUSED_FOR = 2.5  # s
 _UNFED = 0.3  # s without poses, from which PX4's velocity has drifted
 _DRIFT, _POOR_IMU = 0.04, 6.0  # m/s^2, and what each metre of usual disagreement adds to it
 
@@ -31,7 +32,9 @@ class Slippage:
         self._velocity: Vector = (0.0, 0.0, 0.0)  # PX4's, averaged like the offset
         self._latest: Vector | None = None  # PX4's velocity, as it came
         self._acceleration: Vector = (0.0, 0.0, 0.0)
-        self.usual = _FIRST_USUAL  # m
+        self._learnt = _FIRST_USUAL  # m
+        self._excused, self._excused_at = 0.0, 0.0  # m that PX4 is to blame for, and since when
+        self.usual = _FIRST_USUAL  # m: the larger of those two
         self._highest, self._ceiling = _FIRST_USUAL, _MOST_USUAL  # that it has been, and may be
         self._peaks = [0.0, 0.0]  # of the last block and of this one
         self._block_began = self._heard = 0.0
@@ -48,6 +51,9 @@ class Slippage:
     ) -> None:
         """Take a pose less PX4's summed velocity. Unless `alert`, only learn what is usual."""
         dt, self._heard = now - self._heard, now
+        if now - self._excused_at > _EXCUSED_FOR and not self.doubtful:
+            self._excused *= math.exp(-dt / _RECOVERY)
+        self.usual = max(self._learnt, self._excused)
         if self._offset is None or (dt > _UNFED and not self.adrift):
             return self._begin(offset, velocity, 0.0 if self._offset is None else dt)
         excused = jitter + self._timing * math.dist(velocity, self._velocity)
@@ -95,12 +101,16 @@ class Slippage:
         self._excuse(_DRIFT * unfed)
 
     def _excuse(self, slip: float) -> None:
-        self.usual = max(self.usual, min(slip, self._ceiling))
+        """Only for a while: whatever slip truly follows is learnt by then."""
+        if (slip := min(slip, self._ceiling)) >= self._excused:
+            self._excused, self._excused_at = slip, self._heard
+        self.usual = max(self._learnt, self._excused)
 
     def _learn(self, slip: float, now: float) -> None:
         """A block counts only once the next has passed too, or a slide would excuse itself."""
         self._peaks[1] = max(self._peaks[1], slip)
         if now - self._block_began >= _BLOCK:
             seen = min(self._peaks[0], self._ceiling)
-            self.usual, self._highest = max(_FADING * self.usual, seen), max(self._highest, seen)
+            self._learnt = max(_FADING * self._learnt, seen)
+            self._highest = max(self._highest, seen)
             self._peaks, self._block_began = [self._peaks[1], 0.0], now
