@@ -1,7 +1,7 @@
 """YAML as a tree of text that remembers where each value was written."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import yaml
 
@@ -18,6 +18,7 @@ class Node:
 
     value: "str | list[Node] | dict[str, Node] | None"
     where: str
+    empty_text: bool = False  # whether it was written as "", which most keys take for nothing
 
 
 def canonical(word: str) -> str:
@@ -47,6 +48,7 @@ def override(root: Node, setting: str) -> None:
             raise InputError(f"{where}: there is nothing called {key!r} at that place.")
         node = node.value.setdefault(key, Node(None, where))
     node.value, node.where = parse(text, where, numbered=False).value, where
+    node.empty_text = text.strip() in ('""', "''")
 
 
 def locate(root: Node, path: str) -> str:
@@ -112,6 +114,7 @@ class _Builder:
             return Node(self._anchors[event.anchor].value, node.where)
         if isinstance(event, yaml.ScalarEvent):
             node.value = None if event.value in _NOTHING else event.value
+            node.empty_text = event.value == "" and bool(event.style)
         elif isinstance(event, yaml.SequenceStartEvent):
             node.value = list(self._children(depth))
         else:
@@ -133,5 +136,5 @@ class _Builder:
             if (name := canonical(key.value)) in mapping:
                 first = mapping[name].where
                 raise InputError(f"{key.where}: {name}: a duplicate of {first}. Delete one.")
-            mapping[name] = Node(value.value, key.where)
+            mapping[name] = replace(value, where=key.where)
         return mapping

@@ -116,9 +116,10 @@ class Namespace(Text):
         "A slash may join several"
     )
     pattern: str = "/?({0}(/{0}){{0,3}}/?)?".format("[A-Za-z](_?[A-Za-z0-9]){0,60}")
+    may_be_empty: bool = False  # whether "" is the root namespace, and not a key left out
 
     def read(self, node: Node, path: str) -> str:
-        return super().read(node, path).strip("/")
+        return "" if node.empty_text else super().read(node, path).strip("/")
 
 
 @dataclass(frozen=True)
@@ -171,8 +172,10 @@ class Section:
         values = {}
         for name, field in keys.items():
             child = given.get(name, Node(None, node.where))
-            if child.value is not None or field.default is MISSING:
-                values[name] = field.metadata["kind"].read(child, prefix + name)
+            kind = field.metadata["kind"]
+            is_root = child.empty_text and isinstance(kind, Namespace) and kind.may_be_empty
+            if child.value is not None or is_root or field.default is MISSING:
+                values[name] = kind.read(child, prefix + name)
         return self.model(**values)
 
     def _hint(self, unknown: str) -> str:

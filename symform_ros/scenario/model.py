@@ -173,7 +173,9 @@ class Drone:
     hovering: bool | None = key(
         None, Switch(), "Whether it starts in the air. By default only in simulation, from 0.6 m"
     )
-    px4_namespace: str | None = key(None, _NAME, 'That of its PX4, if different. "" is none')
+    px4_namespace: str | None = key(
+        None, Namespace(may_be_empty=True), 'That of its PX4, if different. "" is none'
+    )
     spare: bool | None = key(
         None, Switch(), "Whether it is left out. By default, those listed beyond the shape's needs"
     )

@@ -21,6 +21,14 @@ def test_names_may_be_any_namespace_or_none():
     assert parse_scenario(dump_scenario(scenario)) == scenario
 
 
+@pytest.mark.parametrize("first", ["{name: ''}", "{name: lead, px4_namespace: ''}"])
+def test_empty_text_is_no_namespace(first):
+    scenario = scenario_of(
+        "triangle", f"drones=[{first}, {{name: b, px4_namespace: }}, {{name: c}}]"
+    )
+    assert [drone.px4_path() for drone in scenario.drones] == ["", "b", "c"]
+
+
 def test_two_drones_cannot_share_a_px4():
     with pytest.raises(InputError, match=r"drones\.2\.px4_namespace: another"):
         scenario_of("triangle", NAMED, "drones.2.px4_namespace=drone_0")

@@ -16,7 +16,10 @@ from symform_ros.flight.pilot.landing import Landing
 from symform_ros.flight.pilot.lookout import Lookout
 from symform_ros.flight.pilot.parting import blind_velocity
 from symform_ros.safety.steering import BIAS_GAIN, Steering, Traffic
+from symform_ros.scenario.ground import takeoff_heights
 from symform_ros.scenario.model import Scenario
+
+__all__ = ["Duty", "Pilots", "takeoff_heights"]
 
 _REPORT_PERIOD = 0.12  # s, when no consensus prompts one sooner
 _WATCH_GAP = 1.5  # m between stopping points, within which a drone is followed at full rate

@@ -99,7 +99,7 @@ class Locator:
         self._travel, self.reckoned = plus(self._travel, step), plus(self.reckoned, step)
         if self._captured or self.estimate is None:
             return
-        expected = self.reckoned if self.pose and self.flown else None
+        expected = self.reckoned if self.pose and (self.flown or not self.movable) else None
         if position := self.origin.place(e, expected, dt):
             attitude = frames.level_attitude(frames.swap_yaw_heading(e.heading))
             # A simulator's stamps stall and leap, so a late estimate is no sign of a backlog.

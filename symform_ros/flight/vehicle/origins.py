@@ -30,7 +30,7 @@ class Origin:
         self.strayed = math.inf  # the least distance, in m, at which it has stood from its origin
 
     def place(self, e: VehicleLocalPosition, expected: Vector | None, dt: float) -> Vector | None:
-        """Return the position in the world. `expected` is None until the drone has flown."""
+        """Return the position in the world. `expected` is None until the drone begins to arm."""
         own = e.y, e.x, -e.z
         if self._poses.source == "gps" and self._poses.origin:
             if not (e.xy_global and abs(e.ref_lat) + abs(e.ref_lon) <= 270):

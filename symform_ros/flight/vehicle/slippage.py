@@ -82,6 +82,8 @@ class Slippage:
             return
         if dt > _STALL:
             self._excuse(_STALL_SLIP)
+        if dt > _UNFED and not self.doubtful:  # its sum across such a gap is a guess, and no slip
+            self._offset = None
         expected = plus(self._latest, scaled(self._acceleration, dt))
         if (leap := math.dist(velocity, expected)) > _LEAP:
             self._excuse(_RECOVERY * leap)
