@@ -30,6 +30,7 @@ def compare(seed):
     design = common.design_for(
         shape,
         "avoidance.mode=none",
+        "safety.watchdog=false",
         "formation.center=[0,0,100]",
         f"formation.rpy_deg=[{chance.choice([0, 42, 90])},0,0]",
         f"control.gains=[{', '.join(map(str, gains))}]",

@@ -8,17 +8,17 @@ from symform_ros.errors import InputError
 MAX_BYTES = 1_000_000
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, limit: int = MAX_BYTES) -> str:
     """Return the file's text with plain newlines, whatever its encoding."""
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: not a regular file. Name the file itself.")
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            data = file.read(limit + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{path}: larger than the limit of {MAX_BYTES // 1000} kB.")
+    if len(data) > limit:
+        raise InputError(f"{path}: larger than the limit of {limit // 1000} kB.")
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError:

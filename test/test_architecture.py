@@ -70,7 +70,12 @@ def test_package_xml_declares_what_is_imported():
     declared = {e.text for e in ElementTree.parse(ROOT / "package.xml").iter("exec_depend")}
     used = {name.split(".")[0] for _, name in imports(PACKAGE)} - set(sys.stdlib_module_names)
     undeclared = {name for name in used if not {name, f"python3-{name}"} & declared}
-    assert undeclared == {"symform_ros", "mcap", "mcap_ros2"}  # the recorder works without mcap
+    assert undeclared == {
+        "symform_ros",
+        "mcap",
+        "mcap_ros2",
+        "pyulog",
+    }  # flying needs no log reader
 
 
 def test_the_schema_and_the_reference_are_current():

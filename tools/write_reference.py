@@ -11,7 +11,12 @@ MARK = "<!-- The table below is written by tools/write_reference.py. -->\n"
 
 def rows(schema, prefix=""):
     for name, key in schema["properties"].items():
-        if "properties" in key:
+        word, keys = key.get("anyOf", ({}, {}))
+        if "properties" in keys:  # a vehicle, whose keys are listed once
+            listed = {"properties": {name: key | word | {"anyOf": ({}, {})}}, "required": []}
+            yield from rows(listed, prefix)
+            yield from () if prefix else rows(keys, f"{name}.")
+        elif "properties" in key:
             yield from rows(key, f"{prefix}{name}.")
         elif "properties" in key.get("items", {}):
             yield from rows(key["items"], f"{prefix}{name}[].")

@@ -26,16 +26,19 @@ class Plant:
     pose_delay: float  # s
     consensus_delay: float  # s
     slowness: float = 1.0  # the real vehicle's lag, over the one that the drones assume
+    others: tuple[Vehicle, ...] = ()  # in a mixed fleet: what else is steered as `vehicle`
 
     def slowed(self, factor: float) -> "Plant":
         """Return the plant with a vehicle whose lag is off by `factor`."""
         return replace(self, slowness=factor)
 
-    def responses(self, s: Array, lead: float, bias: float) -> tuple[Array, Array]:
+    def responses(
+        self, s: Array, lead: float, bias: float, real: Vehicle | None = None
+    ) -> tuple[Array, Array]:
         """Return the law's input over its output, and the bias loop; each (2, len(s))."""
         vehicle, axes = self.vehicle, [0, 2]
         old = np.exp(-s * PERIOD)
-        seen = vehicle.slowed(self.slowness).response(s)
+        seen = (real or vehicle).slowed(self.slowness).response(s)
         seen = seen * np.exp(-s * (self.pose_delay + _NODE_DELAY))
         speed = (1 - old) / (SMOOTHING + PERIOD - SMOOTHING * old)
         lag = np.array(vehicle.lag)[axes, None]
@@ -61,11 +64,20 @@ class Margins:
 
 
 def margins(modes: Modes, gains: Gains, plant: Plant) -> Margins:
-    """Return the least margins over all loops. `modes` must be those of `gains.cyclic`."""
+    """Return the least margins over all loops. `modes` must be those of `gains.cyclic`.
+
+    A mixed fleet is judged as if it were all of one kind, for each kind in turn.
+    """
     if modes.rate <= 0:
         return Margins(0.0, 0.0, "shape")
+    found = [_margins(modes, gains, plant, real) for real in (plant.vehicle, *plant.others)]
+    least = min(found, key=lambda result: result.gain)
+    return replace(least, delay=min(result.delay for result in found))
+
+
+def _margins(modes: Modes, gains: Gains, plant: Plant, real: Vehicle) -> Margins:
     s = 1j * _OMEGA
-    response, bias_loop = plant.responses(s, gains.lead, gains.bias)
+    response, bias_loop = plant.responses(s, gains.lead, gains.bias, real)
     late = np.exp(-s * plant.consensus_delay)
     loops = {
         "shape": modes.extremes @ response,

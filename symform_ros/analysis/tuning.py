@@ -11,6 +11,7 @@ from symform_ros.analysis.stability import Plant, largest_gain, margins
 from symform_ros.arrays import Array
 from symform_ros.control.cyclic import Gains
 from symform_ros.control.formation import Formation
+from symform_ros.control.responses import LEAD_SHARE
 from symform_ros.control.vehicle import PERIOD
 from symform_ros.safety.steering import BIAS_GAIN
 
@@ -29,11 +30,10 @@ def tune(formation: Formation, plant: Plant, size_scheme: str = "consensus") -> 
     lead = (
         0.0
         if vehicle.ideal
-        else round(0.6 * (vehicle.delay[0] + vehicle.lag[0] + plant.pose_delay), 2)
+        else round(LEAD_SHARE * (vehicle.delay[0] + vehicle.lag[0] + plant.pose_delay), 2)
     )
-    base = Gains(
-        (1.0,), size_scheme=size_scheme, lead=lead, bias=0.0 if vehicle.ideal else BIAS_GAIN
-    )
+    bias = 0.0 if vehicle.ideal else round(BIAS_GAIN / vehicle.slowness, 2)
+    base = Gains((1.0,), size_scheme=size_scheme, lead=lead, bias=bias)
     delayed = _best_gain(plant, base, plant.consensus_delay)
     options = []
     for pattern in _patterns(formation):

@@ -25,6 +25,7 @@ _COMMON = {
     "ros_args": "More for every node, such as '-r /vicon/px4_1/px4_1:=/lab/one'",
 }
 _VALUES = {
+    "calibrate": "all, or one drone's name: fly small steps in place, and identify the vehicles",
     "out": "Output folder. By default a new one under ./runs",
     "domain": "ROS domain of a simulation. By default the first free one from 77",
     "px4_dir": "PX4's folder, for gazebo and sih. By default $PX4_DIR or ~/PX4-Autopilot",

@@ -1,6 +1,7 @@
 """The parameters that a simulated PX4 is given."""
 
-from symform_ros.scenario.model import Scenario
+from symform_ros.scenario.model import Drone, Scenario
+from symform_ros.scenario.vehicles import VehicleSpec
 
 # What docs/first-flight.md asks of a lab that flies under motion capture.
 CAPTURE = {
@@ -37,6 +38,12 @@ _SIH_CAPTURE = {
 }
 _TRANSPORT = 0.02  # s from the cameras, through the bridge and the agent, to PX4
 _LONGEST_DELAY = 0.2  # s that the estimator's buffers span
+
+
+def tuning_parameters(scenario: Scenario, drone: Drone) -> dict[str, float]:
+    """Return the PX4 parameters that the scenario gives for what truly flies."""
+    description = scenario.true_description(drone)
+    return description.px4_parameters if isinstance(description, VehicleSpec) else {}
 
 
 def sitl_parameters(scenario: Scenario, backend: str) -> dict[str, float]:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from symform_ros.bringup import gazebo, sih
 from symform_ros.bringup.gazebo import gazebo_network
-from symform_ros.bringup.px4_parameters import sitl_parameters
+from symform_ros.bringup.px4_parameters import sitl_parameters, tuning_parameters
 from symform_ros.bringup.setup import Process, Role, Setup, find_program
 from symform_ros.errors import InputError
 from symform_ros.scenario.model import Scenario
@@ -86,6 +86,11 @@ def _simulator_hook(scenario: Scenario, build: Path, backend: str) -> str:
     """
     parameters = sitl_parameters(scenario, backend)
     lines = [f"param set {name} {value:g}" for name, value in parameters.items()]
+    for instance, drone in enumerate(scenario.drones, 1):
+        for name, value in tuning_parameters(scenario, drone).items():
+            lines.append(
+                f'if [ "$px4_instance" = {instance} ]; then param set {name} {value:g}; fi'
+            )
     lines += gazebo.waiting_commands(build) if backend == "gazebo" else []
     lines.append(f". {shlex.quote(str(build / 'etc/init.d-posix/px4-rc.simulator'))}")
     return "\n".join(lines) + "\n"

@@ -6,8 +6,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from symform_ros.cli.options import add_scenario, scenario_from, within
-from symform_ros.scenario.design import designs
+from symform_ros.scenario.design import Design, designs, specs
+from symform_ros.scenario.model import FormationSpec
 from symform_ros.scenario.review import review
+from symform_ros.sim.sag import expected_sag
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,7 +37,8 @@ def run(options: argparse.Namespace) -> int:
     """Print the analysis of the first formation and of each step. Return 1 if any must not fly."""
     scenario = scenario_from(options)
     first, *steps = reviews = [
-        review(d, options.disturbance, options.internal_bound) for d in designs(scenario)
+        review(design, options.disturbance, options.internal_bound) | _sag(design, spec)
+        for design, spec in zip(designs(scenario), specs(scenario), strict=True)
     ]
     refused = any(result["objections"] for result in reviews)
     if options.json:
@@ -50,6 +53,26 @@ def run(options: argparse.Namespace) -> int:
     return int(refused)
 
 
+def _sag(design: Design, spec: FormationSpec) -> dict[str, Any]:
+    if design.instability or design.plant.vehicle.ideal or not (sag := expected_sag(design, spec)):
+        return {"sag": None}
+    keys = "rpy_deg", "edge", "center"
+    changes = sag.remedy and {key: getattr(sag.remedy, key) for key in keys}
+    remedy = changes and {key: v for key, v in changes.items() if v != getattr(spec, key)}
+    return {"sag": {"depth": sag.depth, "thrust_lost": sag.thrust, "remedy": remedy}}
+
+
+def _downwash_advice(sag: dict[str, Any] | None) -> str:
+    if sag is None:
+        return "Turn the shape with rpy_deg."
+    keys = json.dumps(sag["remedy"]).replace('"', "")[1:-1]
+    remedy = f"To avoid it: {keys}." if sag["remedy"] else "No turn or edge that fits avoids it."
+    return (
+        f"Expect a lower one to lose {sag['thrust_lost']:.0%} of its thrust, and to sag by "
+        f"{sag['depth']:.2f} m before it recovers. {remedy}"
+    )
+
+
 def _lines(r: dict[str, Any]) -> Iterator[str]:
     verdict = "DO NOT FLY" if r["objections"] else f"stable on the {r['vehicle']} vehicle"
     yield f"{r['shape']}, {r['drones']} drones: {verdict}"
@@ -60,13 +83,15 @@ def _lines(r: dict[str, Any]) -> Iterator[str]:
         upper, lower = r["downwash"][0]
         yield (
             f"  Warning: downwash. {len(r['downwash'])} pair(s) end one above the other, such as "
-            f"the slots of {upper} and {lower}. Turn the shape with rpy_deg."
+            f"the slots of {upper} and {lower}. {_downwash_advice(r['sag'])}"
         )
     yield "  Neighbours, by slot (take-off assigns the drones to the slots):"
     yield from (f"    {name}: {', '.join(others)}" for name, others in r["neighbours"].items())
 
 
 def _rows(r: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    times = r["response_time"]
+    yield "Response time", f"{times['horizontal']:.2f} s level, {times['vertical']:.2f} s vertical"
     yield "Control", r["gains"]
     yield "Contraction rate", f"{r['rate']:.6g} /s"
     if r["settling_time"] is not None:

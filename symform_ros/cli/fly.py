@@ -18,7 +18,14 @@ from symform_ros.bringup.processes import list_processes
 from symform_ros.bringup.seeding import build_seed_library
 from symform_ros.bringup.setup import BACKENDS, SITL_BACKENDS, Setup
 from symform_ros.bringup.supervisor import CLEAN_EXITS, Supervisor
-from symform_ros.cli.options import add_output, add_ros, add_scenario, scenario_from, within
+from symform_ros.cli.options import (
+    add_calibrate,
+    add_output,
+    add_ros,
+    add_scenario,
+    scenario_from,
+    within,
+)
 from symform_ros.errors import InputError
 from symform_ros.report.outputs import new_folder, write_flight
 from symform_ros.report.recording import read_log
@@ -33,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
     add_scenario(parser)
     add_output(parser)
+    add_calibrate(parser)
     add_ros(parser)
     add = parser.add_argument
     add("--backend", choices=BACKENDS, default="embedded", help="default: the PX4 stand-in")

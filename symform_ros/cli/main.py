@@ -10,7 +10,7 @@ from symform_ros import __version__
 from symform_ros.bringup import ros_arguments
 from symform_ros.errors import InputError
 
-_VERBS = ("fly", "sim", "check", "shapes", "reproduce", "preflight", "report")
+_VERBS = ("fly", "sim", "check", "shapes", "reproduce", "preflight", "report", "identify")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -33,6 +33,17 @@ def add_output(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier run in DIR")
 
 
+def add_calibrate(parser: argparse.ArgumentParser) -> None:
+    """Add --calibrate, which `scenario_from` obeys."""
+    parser.add_argument(
+        "--calibrate",
+        nargs="?",
+        const="all",
+        metavar="DRONE",
+        help="instead of forming, fly small steps in place and identify every drone, or this one",
+    )
+
+
 def add_ros(parser: argparse.ArgumentParser) -> None:
     """Add --namespace, and say that --ros-args is obeyed."""
     parser.add_argument("--namespace", default="", metavar="NAME", help="the fleet's ROS namespace")
@@ -42,6 +53,8 @@ def add_ros(parser: argparse.ArgumentParser) -> None:
 
 def scenario_from(options: argparse.Namespace, *more: str) -> Scenario:
     """Load the scenario that the options name, and say which of its drones are left out."""
+    if calibrated := getattr(options, "calibrate", None):
+        more += (f"control.calibrate={calibrated}",)
     scenario = load_scenario(options.scenario, [*options.set, *more])
     if spares := ", ".join(drone.name for drone in scenario.spares):
         print(f"Note: not flown, and not avoided either: the spares {spares}.", file=sys.stderr)

@@ -5,7 +5,15 @@ import shlex
 import sys
 import time
 
-from symform_ros.cli.options import add_output, add_scenario, progress, scenario_from, within
+from symform_ros.cli.options import (
+    add_calibrate,
+    add_output,
+    add_scenario,
+    progress,
+    scenario_from,
+    within,
+)
+from symform_ros.errors import InputError
 from symform_ros.flight.log import FlightLog
 from symform_ros.report.outputs import new_folder, write_flight, write_trials
 from symform_ros.scenario.design import Design, designs, objections
@@ -18,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
     add_scenario(parser)
     add_output(parser)
+    add_calibrate(parser)
     add = parser.add_argument
     add(
         "--trials",
@@ -44,6 +53,8 @@ def run(options: argparse.Namespace) -> int:
     seeded = [] if options.seed is None else [f"sim.seed={options.seed}"]
     scenario = scenario_from(options, *seeded)
     planned = designs(scenario)
+    if options.trials and scenario.control.calibrate:
+        raise InputError("--trials flies formations, and cannot calibrate. Leave one out.")
     if options.trials:
         trials.check_trials(planned[0], options.trials)
     else:

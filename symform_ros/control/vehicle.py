@@ -1,5 +1,6 @@
 """How a vehicle answers a velocity command. Triples are (east, north, up)."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from symform_ros.arrays import Array, Vector
 
 PERIOD = 0.02  # s between commands, and the simulator's step
+GRAVITY = 9.81  # m/s^2
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,26 @@ class Vehicle:
     # The same response in short, for predicting where a drone stops: a delay, then a lag.
     delay: Vector = (0.28, 0.28, 0.09)  # s
     lag: Vector = (0.41, 0.41, 0.16)  # s
+    slowness: float = 1.0  # by which every rate of the default vehicle's steering is divided
+    max_level: float = 12.0  # m/s
+    max_tilt: float = 45.0  # degrees
+    mass: float = 1.0  # kg
+    span: float = 0.6  # m across the rotor tips
+
+    @property
+    def response_time(self) -> tuple[float, float]:
+        """The delay plus the lag, horizontal and vertical: the s to 63 % of a step."""
+        return self.delay[0] + self.lag[0], self.delay[2] + self.lag[2]
+
+    @property
+    def stretch(self) -> float:
+        """How many times as long as the default vehicle it takes to stop, and at least 1."""
+        return max(self.response_time[0] / (Vehicle.delay[0] + Vehicle.lag[0]), 1.0)
+
+    @property
+    def level_acceleration(self) -> float:
+        """The most that its tilt allows, m/s^2."""
+        return GRAVITY * round(math.tan(math.radians(self.max_tilt)), 9)
 
     @property
     def lead_axes(self) -> Array:
@@ -34,15 +56,18 @@ class Vehicle:
         share: Array = total / total[0]
         return share
 
-    def slowed(self, factor: float) -> "Vehicle":
-        """Return a vehicle that takes `factor` times as long over everything."""
-        p, i = self.proportional, self.integral
+    def slowed(self, factor: float, vertical: float | None = None) -> "Vehicle":
+        """Return a vehicle that takes `factor` times as long over everything, or only sideways.
+
+        Its delay, lag and slowness stay as they were: see responses.summarised.
+        """
+        p, i, up = self.proportional, self.integral, vertical or factor
         return replace(
             self,
-            proportional=(p[0] / factor, p[1] / factor, p[2] / factor),
-            integral=(i[0] / factor**2, i[1] / factor**2, i[2] / factor**2),
+            proportional=(p[0] / factor, p[1] / factor, p[2] / up),
+            integral=(i[0] / factor**2, i[1] / factor**2, i[2] / up**2),
             attitude_frequency=self.attitude_frequency / factor,
-            thrust_lag=self.thrust_lag * factor,
+            thrust_lag=self.thrust_lag * up,
             drag=self.drag / factor,
         )
 
@@ -68,6 +93,7 @@ class Vehicle:
 
 VEHICLES = {
     "px4": Vehicle(),
+    "x500": Vehicle(mass=2.06, span=0.77),
     "ideal": Vehicle(
         ideal=True, max_climb=np.inf, max_descent=np.inf, delay=(0, 0, 0), lag=(0, 0, 0)
     ),

@@ -8,6 +8,7 @@ import numpy as np
 from symform_ros.arrays import Vector, vector
 from symform_ros.control.cyclic import Gains
 from symform_ros.control.formation import Formation
+from symform_ros.safety.watchdog import Finding
 from symform_ros.scenario.model import FormationSpec
 
 STALE = 0.3  # s after which a pose is too old to fly on
@@ -29,12 +30,13 @@ class Phase(str, Enum):
     TAKEOFF = "takeoff"
     HOLD = "hold"
     FORMATION = "formation"
+    CALIBRATION = "calibration"  # small steps in place, instead
     LANDING = "landing"
     KILL = "kill"
     DONE = "done"
 
 
-IN_THE_AIR = (Phase.TAKEOFF, Phase.HOLD, Phase.FORMATION)
+IN_THE_AIR = (Phase.TAKEOFF, Phase.HOLD, Phase.FORMATION, Phase.CALIBRATION)
 
 
 class Stage(str, Enum):
@@ -67,6 +69,7 @@ class Order:
     run: int = 0  # made up by the coordinator, and kept by one that takes over
     tickets: tuple[int, ...] = ()  # each drone's own; see warrant.py
     silent: tuple[int, ...] = ()  # drones whose bridge has stopped: follow them in the capture
+    stretches: tuple[tuple[int, Vector], ...] = ()  # drones that are slower than assumed, by axis
 
 
 @dataclass(frozen=True)
@@ -130,6 +133,7 @@ class Report:
     values: Values | None = None
     last_order: Order | None = None  # sent while the coordinator is silent
     ticket: int = 0  # its bridge's, if it has come over a network
+    finding: Finding | None = None  # if its vehicle does not answer as assumed
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ class Outcome:
     crashed: tuple[str, ...] = ()
     left_armed: tuple[str, ...] = ()  # the drones that were not seen to disarm
     unseen: dict[str, float] = field(default_factory=dict, hash=False)  # s aloft with no position
+    calibrated: bool | None = None  # whether every drone could be identified; None for a formation
 
     def with_seed(self, seed: int) -> "Outcome":
         """Return the outcome, marked with the seed that replays it."""
@@ -34,6 +35,7 @@ class Outcome:
         return self.min_separation is not None and self.min_separation < min_distance
 
     def succeeded(self, min_distance: float) -> bool:
-        """Say whether the fleet formed, kept its distance, finished its mission and landed."""
+        """Say whether the fleet formed (or was calibrated), kept its distance, and landed well."""
         spoilt = self.too_close(min_distance) or self.failure or self.crashed
-        return self.formed and not spoilt and self.landed is not False
+        done = self.formed if self.calibrated is None else self.calibrated
+        return done and not spoilt and self.landed is not False

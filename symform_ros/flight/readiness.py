@@ -13,7 +13,13 @@ from symform_ros.scenario.model import Scenario
 
 def fleet_checksum(scenario: Scenario) -> int:
     """Return a number that differs between hosts whose scenarios would not fly together."""
-    shared = scenario.names, scenario.limits, scenario.safety, scenario.control.consensus
+    shared: tuple[object, ...] = (
+        scenario.names,
+        scenario.limits,
+        scenario.safety,
+        scenario.control.consensus,
+    )
+    shared += (scenario.assumed_vehicle,)
     return zlib.crc32(repr(shared).encode())
 
 

@@ -5,7 +5,7 @@ import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from itertools import count
 from pathlib import Path
 
@@ -13,10 +13,20 @@ from symform_ros.errors import InputError
 from symform_ros.flight.log import FlightLog
 from symform_ros.flight.outcome import Outcome
 from symform_ros.report import metrics, page
+from symform_ros.report.answers import Answer, answers, surprises
+from symform_ros.report.identified import Identified
+from symform_ros.report.motions import flight_motions
 from symform_ros.report.verdict import flight_verdict, trials_verdict
 
 SUMMARY_VERSION = 1
-_RESULTS = ("summary.json", "trajectory.csv", "report.html", "flight.mcap", "scenario.json")
+_RESULTS = (
+    "summary.json",
+    "trajectory.csv",
+    "report.html",
+    "flight.mcap",
+    "scenario.json",
+    "vehicle.yaml",
+)
 
 
 def new_folder(out: Path | None, title: str, overwrite: bool = False) -> Path:
@@ -48,11 +58,22 @@ def write_flight(log: FlightLog, folder: Path, say: Callable[[str], None] = prin
     """Write one flight's outputs, say the verdict, and return the exit status."""
     series = metrics.measure(log)
     outcome = metrics.judge(log, series)
-    say(flight_verdict(outcome, log.min_distance))
-    files = {
-        "summary.json": _summary([outcome], log.min_distance),
+    answered = answers(log)
+    files: dict[str, Iterable[str]] = {}
+    remarks, vehicles = [surprises(answered)], [_answers_table(answered)]
+    if chosen := log.scenario["control"].get("calibrate"):
+        flown = {n: flight_motions(log, d) for d, n in enumerate(log.names) if chosen in ("all", n)}
+        found = Identified(flown)
+        outcome = replace(outcome, calibrated=len(found.usable) == len(flown))
+        remarks, vehicles = list(found.lines()), [*vehicles, *found.section()]
+        files["vehicle.yaml"] = [f"{line}\n" for line in remarks]
+    for line in filter(None, [flight_verdict(outcome, log.min_distance), *remarks]):
+        say(line)
+    response = {"response": {name: asdict(answer) for name, answer in answered.items()}}
+    files |= {
+        "summary.json": _summary([outcome], log.min_distance, response),
         "trajectory.csv": _trajectory(log),
-        "report.html": page.flight_page(log, series, outcome),
+        "report.html": page.flight_page(log, series, outcome, vehicles),
     }
     return 0 if write_files(folder, files, say) and outcome.succeeded(log.min_distance) else 1
 
@@ -99,13 +120,21 @@ def write_files(
     return True
 
 
-def _summary(outcomes: Sequence[Outcome], min_distance: float) -> Iterator[str]:
+def _answers_table(answered: Mapping[str, Answer]) -> str:
+    header = "Drone", "Answered", "Level response time assumed, s", "Found, s"
+    rows = [(name, a.verdict, a.assumed, a.found or "") for name, a in answered.items()]
+    return "<h2>Vehicles</h2>" + page.table(header, rows) if rows else ""
+
+
+def _summary(
+    outcomes: Sequence[Outcome], min_distance: float, more: Mapping[str, object] | None = None
+) -> Iterator[str]:
     runs = [
         {
             key: round(value, 5) if isinstance(value, float) else value
             for key, value in asdict(outcome).items()
         }
-        | {"succeeded": outcome.succeeded(min_distance)}
+        | {"succeeded": outcome.succeeded(min_distance), **(more or {})}
         for outcome in outcomes
     ]
     yield json.dumps({"version": SUMMARY_VERSION, "runs": runs}, indent=1) + "\n"

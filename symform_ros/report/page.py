@@ -48,8 +48,10 @@ def grid(figures: Iterable[str]) -> str:
     return '<div class="plots">' + "".join(figures) + "</div>\n"
 
 
-def flight_page(log: FlightLog, series: Series, outcome: Outcome) -> Iterator[str]:
-    """Yield the report of one flight."""
+def flight_page(
+    log: FlightLog, series: Series, outcome: Outcome, vehicles: Iterable[str] = ()
+) -> Iterator[str]:
+    """Yield the report of one flight. `vehicles` is HTML on how they answered."""
     tolerance = log.scenario["formation"]["tolerance"]
     body = [f'<p class="note">{len(log.names)} drones. Formed means within {tolerance:.1%}.</p>']
     if np.isfinite(series.separation).any():
@@ -65,6 +67,7 @@ def flight_page(log: FlightLog, series: Series, outcome: Outcome) -> Iterator[st
         ]
     scenario = escape(json.dumps(log.scenario, indent=1))
     body += [
+        *vehicles,
         "<h2>Events</h2>" + table(("Time, s", "Event"), ((f"{t:.1f}", e) for t, e in log.events)),
         f"<details><summary>Scenario</summary><pre>{scenario}</pre></details>",
     ]

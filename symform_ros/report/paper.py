@@ -23,6 +23,7 @@ from symform_ros.shapes.shape import edges_of
 from symform_ros.sim.rehearsal import Rehearsal
 from symform_ros.sim.trials import run_trials
 
+_UNWATCHED = "safety.watchdog=false"  # the paper's drones begin with no caution
 _PAPER_RATE, _PAPER_DISTURBANCE = 6.928, 0.065
 
 
@@ -171,7 +172,8 @@ def monte_carlo() -> Section:
     """100 starts in a 5 m ball, numbered by projection."""
     gallery, rows = Gallery(), []
     for vehicle in ("ideal", "px4"):
-        scenario = load_scenario("six_drones", [f"vehicle={vehicle}", "sim.duration=90"])
+        settings = f"vehicle={vehicle}", "sim.duration=90", _UNWATCHED
+        scenario = load_scenario("six_drones", settings)
         outcomes, limit = run_trials(Design.of(scenario), 100), scenario.avoidance.min_distance
         formed, close = sum(o.formed for o in outcomes), sum(o.too_close(limit) for o in outcomes)
         gallery.histogram(
@@ -230,7 +232,7 @@ def _flow(law: CyclicLaw, start: Array, times: Array) -> Array:
 
 
 def _mission(title: str, name: str, note: str) -> Section:
-    log = Rehearsal(Design.of(load_scenario(name))).run()
+    log = Rehearsal(Design.of(load_scenario(name, [_UNWATCHED]))).run()
     series = metrics.measure(log)
     outcome = metrics.judge(log, series)
     ours = f"formed in {outcome.time_to_form:.0f} s" if outcome.formed else "not formed"

@@ -21,7 +21,9 @@ def flight_verdict(outcome: Outcome, min_distance: float) -> str:
         parts.append(f"Lost: {', '.join(outcome.lost)}.")
     if outcome.steps_not_flown:
         parts.append(f"Steps not flown: {', '.join(map(str, outcome.steps_not_flown))}.")
-    if outcome.formed:
+    if outcome.calibrated is not None:
+        parts.append("Calibrated." if outcome.calibrated else "Not calibrated.")
+    elif outcome.formed:
         parts.append(f"Formed in {outcome.time_to_form:.1f} s.")
     else:
         parts.append("Not formed: the shape is inverted." if outcome.inverted else "Not formed.")

@@ -25,7 +25,12 @@ class Unjammer:
         self.calm = True  # whether no drone has been blocked of late
         self.room: Array | float = 0.0
 
-    def shake(self, blocked: Array, dt: float) -> Array | None:
+    @property
+    def jammed(self) -> Array:
+        """Who is being shaken."""
+        return self._blocked >= _THRESHOLD
+
+    def shake(self, blocked: Array, dt: Array | float) -> Array | None:
         """Return velocities (r, 3) to add, or None if no drone is jammed."""
         self._blocked += dt / _PATIENCE * (blocked - self._blocked)
         self._blocked[self._blocked < dt / _PATIENCE / 2] = 0

@@ -7,6 +7,7 @@ from dataclasses import replace
 from symform_ros.errors import InputError
 from symform_ros.scenario.load import dump_scenario, parse_scenario
 from symform_ros.scenario.model import FAULT_KINDS, Scenario
+from symform_ros.scenario.vehicles import Description, VehicleSpec
 
 MAX_LIVE_DRONES = 40
 X500_SPAN = 0.8  # m between centres at which two x500s' rotors clear each other
@@ -32,7 +33,9 @@ def for_backend(scenario: Scenario, backend: str, truth: bool = True) -> Scenari
             f"{scenario.path}: drones: with poses.source px4 each estimator starts at zero, so "
             "every drone needs its measured `start`. Or use gps, px4_shared or a capture driver."
         )
-    adapted = replace(_on_the_ground(scenario, backend), vehicle="px4")
+    adapted = _on_the_ground(scenario, backend)
+    if scenario.vehicle in ("px4", "ideal"):
+        adapted = replace(adapted, vehicle="x500" if backend == "gazebo" else "px4")
     if backend != "hardware":
         captured = scenario.uses_capture and truth
         adapted = _with_source(adapted, "vicon_receiver" if captured else "px4")
@@ -82,14 +85,24 @@ def sitl_notes(asked: Scenario, flown: Scenario, truth: bool) -> list[str]:
 def _ignored(scenario: Scenario) -> list[str]:
     sim, captured = scenario.sim, scenario.uses_capture
     acting = {"coordinator_loss", "process_loss", *(SITL_FAULTS if captured else ())}
+    truths = [drone.true_vehicle or sim.vehicle for drone in scenario.drones]
     settings = {
         "sim.wind": any(sim.wind),
+        "sim.gusts": sim.gusts,
+        "sim.downwash": sim.downwash,
+        "sim.vehicle, beyond PX4's own parameters": any(map(_is_more_than_tuning, truths)),
         "sim.velocity_bias": sim.velocity_bias,
         "sim.pose_noise": sim.pose_noise and not captured,
         "sim.packet_loss": sim.packet_loss and not captured,
     }
     faults = sorted({fault.kind for fault in sim.faults} - acting)
     return [key for key, used in settings.items() if used] + faults
+
+
+def _is_more_than_tuning(truth: Description | None) -> bool:
+    if not isinstance(truth, VehicleSpec):
+        return truth is not None
+    return sum(value is not None for value in vars(truth).values()) > len(truth.px4_parameters)
 
 
 def _left_open(scenario: Scenario, key: str) -> bool:

@@ -10,6 +10,7 @@ from symform_ros.analysis.modes import Modes
 from symform_ros.analysis.stability import Margins, Plant, margins
 from symform_ros.analysis.tuning import settling_time, tune
 from symform_ros.arrays import norm
+from symform_ros.control import exercise
 from symform_ros.control.consensus import TreeConsensus
 from symform_ros.control.cyclic import CyclicLaw, Gains
 from symform_ros.control.formation import Formation
@@ -46,7 +47,17 @@ class Design:
             # The slowest case: a look-ahead only adds links, which shortens the tree.
             ring = CyclicLaw(self.formation, Gains((1.0,))).neighbours
             delay = PERIOD * TreeConsensus(ring).rounds
-        return Plant(VEHICLES[self.scenario.vehicle], self.scenario.poses.delay, delay)
+        assumed = self.scenario.assumed_vehicle
+        others = tuple(kind for kind in dict.fromkeys(self.scenario.vehicles) if kind != assumed)
+        return Plant(assumed, self.scenario.poses.delay, delay, others=others)
+
+    @property
+    def vehicle_name(self) -> str:
+        """A word for what flies."""
+        if self.plant.others:
+            return "slowest"
+        named = (name for name, kind in VEHICLES.items() if kind == self.plant.vehicle)
+        return next(named, "described")
 
     @cached_property
     def tuned(self) -> Gains:
@@ -86,7 +97,7 @@ class Design:
             return f"the size gain is above this shape's limit of {limit:.3g} degrees."
         if not self.margins.stable:
             return (
-                f"the {self.margins.loop} loop oscillates on the {self.scenario.vehicle} vehicle "
+                f"the {self.margins.loop} loop oscillates on the {self.vehicle_name} vehicle "
                 f"(gain margin {self.margins.gain:.2f})."
             )
         return ""
@@ -103,12 +114,14 @@ class Design:
     def expected_time(self) -> float:
         """A generous estimate, in s, of the time to form from the scenario's starts."""
         travel = norm(np.mean(self.scenario.starts, axis=0) - self.formation.center)
-        speed = min(self.scenario.control.max_speed, 1.0)
+        speed = min(self.scenario.control.max_speed, self.plant.vehicle.max_level, 1.0)
         return float(2 * settling_time(self.modes, self.gains) + travel / speed)
 
     @property
     def duration(self) -> float:
-        """Seconds of formation flight."""
+        """Seconds of formation flight, or of calibration."""
+        if self.scenario.control.calibrate:
+            return exercise.DURATION
         if self.scenario.sim.duration is not None:
             return self.scenario.sim.duration
         last_step = max((step.at for step in self.scenario.steps), default=0.0)
@@ -117,20 +130,26 @@ class Design:
         return last_step + float(np.ceil(np.clip(self.expected_time, shortest, longest)))
 
 
-def designs(scenario: Scenario) -> list[Design]:
-    """Return the design of the first formation, and of the one after each step."""
-    specs = [scenario.formation]
+def specs(scenario: Scenario) -> list[FormationSpec]:
+    """Return the first formation, and the one after each step."""
+    found = [scenario.formation]
     for step in scenario.steps:
-        specs.append(step.applied_to(specs[-1]))
-    return [Design.of(scenario, spec) for spec in specs]
+        found.append(step.applied_to(found[-1]))
+    return found
+
+
+def designs(scenario: Scenario) -> list[Design]:
+    """Return the design of each of `specs`."""
+    return [Design.of(scenario, spec) for spec in specs(scenario)]
 
 
 def objections(all_designs: list[Design]) -> list[str]:
-    """Return every reason not to fly any of a scenario's designs."""
+    """Return every reason not to fly any of a scenario's designs. A calibration flies none."""
     return [
         f"step {index}: {reason}" if index else reason
         for index, design in enumerate(all_designs)
         for reason in design.objections
+        if not design.scenario.control.calibrate
     ]
 
 

@@ -14,7 +14,7 @@ from symform_ros.shapes.catalogue import find_shape
 from symform_ros.shapes.mesh import is_mesh_path
 
 _DEFAULT_CLEARANCE = 2.0  # m under the lowest drone, when the file gives no centre
-_DOWNWASH_DEPTH = 4.0  # m
+_DOWNWASH_DEPTH = 4.0  # m, under the default vehicle
 
 
 class KeyProblem(InputError):
@@ -83,9 +83,9 @@ def hazards(scenario: Scenario, formation: Formation) -> list[str]:
     return found
 
 
-def stacked_slots(formation: Formation) -> list[tuple[int, int]]:
+def stacked_slots(formation: Formation, span: float = DOWNWASH_RADIUS) -> list[tuple[int, int]]:
     """Return (upper, lower) pairs of slots where one hovers in the other's downwash."""
     apart = formation.points[:, None] - formation.points
-    stacked = np.hypot(apart[..., 0], apart[..., 1]) < DOWNWASH_RADIUS
-    stacked &= (apart[..., 2] > 0.1) & (apart[..., 2] < _DOWNWASH_DEPTH)
+    stacked = np.hypot(apart[..., 0], apart[..., 1]) < span
+    stacked &= (apart[..., 2] > 0.1) & (apart[..., 2] < _DOWNWASH_DEPTH * span / DOWNWASH_RADIUS)
     return [(int(upper), int(lower)) for upper, lower in np.argwhere(stacked)]

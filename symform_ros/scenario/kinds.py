@@ -166,12 +166,13 @@ class Section:
         if not isinstance(given, dict):
             raise _expected(node, path, "keys such as " + ", ".join(list(keys)[:3]))
         prefix = f"{path}." if path else ""
+        known = set(map(canonical, keys))
         for name, child in given.items():
-            if name not in keys:
+            if name not in known:
                 raise _refuse(child, prefix + name[:60], f"unknown key.{self._hint(name)}")
         values = {}
         for name, field in keys.items():
-            child = given.get(name, Node(None, node.where))
+            child = given.get(canonical(name), Node(None, node.where))
             kind = field.metadata["kind"]
             is_root = child.empty_text and isinstance(kind, Namespace) and kind.may_be_empty
             if child.value is not None or is_root or field.default is MISSING:
@@ -185,7 +186,8 @@ class Section:
         for name, field in keys.items():
             if isinstance(kind := field.metadata["kind"], Section) and unknown in kind.fields():
                 return f" Did you mean {name}.{unknown}?"
-        return did_you_mean(unknown, keys) or f" The keys here are {', '.join(keys)}."
+        capitals = did_you_mean(unknown.upper(), filter(str.isupper, keys))
+        return capitals or did_you_mean(unknown, keys) or f" The keys here are {', '.join(keys)}."
 
     def schema(self) -> Schema:
         properties = {}
@@ -200,3 +202,23 @@ class Section:
             "required": [name for name, field in self.fields().items() if field.default is MISSING],
             "additionalProperties": False,
         }
+
+
+@dataclass(frozen=True)
+class WordOrKeys:
+    """One of a few words, or a section."""
+
+    word: Choice
+    keys: Section
+
+    def read(self, node: Node, path: str) -> Any:
+        if isinstance(node.value, dict):
+            return self.keys.read(node, path)
+        if not isinstance(node.value, str) or canonical(node.value) not in self.word.words:
+            example = next(iter(self.keys.fields()))
+            wanted = f"one of {', '.join(self.word.words)}, or keys such as {{{example}: ...}}"
+            raise _expected(node, path, wanted)
+        return self.word.read(node, path)
+
+    def schema(self) -> Schema:
+        return {"anyOf": [self.word.schema(), self.keys.schema()]}

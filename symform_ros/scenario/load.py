@@ -5,6 +5,7 @@ import math
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 from symform_ros.arrays import Array, vector
 from symform_ros.control.formation import Formation
 from symform_ros.control.proximity import closest_pair
+from symform_ros.control.responses import is_stable
 from symform_ros.errors import InputError, did_you_mean
 from symform_ros.scenario import document
 from symform_ros.scenario.geometry import KeyProblem, build_formation
@@ -26,14 +28,20 @@ from symform_ros.scenario.model import (
     Poses,
     Safety,
     Scenario,
+    Sim,
 )
+from symform_ros.scenario.vehicles import VehicleSpec, overlaid, with_parameter_file
 from symform_ros.shapes.mesh import is_mesh_path
 from symform_ros.shapes.shape import regular_ring
 from symform_ros.textfile import read_text
 
 _RESERVED_NAMES = ("formation", "sim", "vicon")
 # Keys that are newer than the format. At their defaults they are not written.
-_ADDED_KEYS = {"slack": Poses.slack, "land_at": Safety.land_at, "phase": Fault.phase}
+_ADDED_KEYS = {
+    "slack": Poses.slack, "land_at": Safety.land_at, "phase": Fault.phase,
+    "watchdog": Safety.watchdog, "downwash": Sim.downwash, "gusts": Sim.gusts,
+}  # fmt: skip
+_POSE_ERROR = 0.1  # m between the rotor tips at the default min_distance
 _UPSIDE_DOWN = -2.0  # m; a start this low is more likely meant with z down than on a slope
 
 
@@ -55,7 +63,7 @@ def parse_scenario(
     scenario = replace(scenario, path=path, given=frozenset(document.given_keys(root)))
     listed = scenario.drones
     try:
-        scenario = _completed(scenario)
+        scenario = _completed(_with_vehicles(scenario))
         for key, cause in _conflicts(scenario):
             raise KeyProblem(_as_listed(key, listed), cause)
     except KeyProblem as problem:
@@ -119,6 +127,23 @@ def _refuse_newer_format(root: document.Node) -> None:
         )
 
 
+def _with_vehicles(scenario: Scenario) -> Scenario:
+    """Read the parameter files, and let the widest span set the default min_distance."""
+    read = partial(with_parameter_file, folder=scenario.path.parent)
+    fleet, avoidance = read(scenario.vehicle), scenario.avoidance
+    drones = tuple(
+        replace(d, vehicle=read(d.vehicle), true_vehicle=read(d.true_vehicle))
+        for d in scenario.drones
+    )
+    flown = [overlaid(fleet, drone.vehicle) for drone in drones if not drone.spare] or [fleet]
+    if "avoidance.min_distance" not in scenario.given:
+        spans = [kind.span if isinstance(kind, VehicleSpec) else None for kind in flown]
+        needs = [span + _POSE_ERROR if span else avoidance.min_distance for span in spans]
+        avoidance = replace(avoidance, min_distance=round(max(needs), 6))
+    sim = replace(scenario.sim, vehicle=read(scenario.sim.vehicle))
+    return replace(scenario, vehicle=fleet, drones=drones, avoidance=avoidance, sim=sim)
+
+
 def _completed(scenario: Scenario) -> Scenario:
     formation = build_formation(scenario, scenario.formation)
     count = len(formation)
@@ -168,6 +193,7 @@ def _ground_spots(scenario: Scenario, formation: Formation) -> Array:
 def _conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
     """Yield (key, cause) for values that are each valid but do not fit together."""
     yield from _fleet_conflicts(scenario)
+    yield from _vehicle_conflicts(scenario)
     control, limits = scenario.control, scenario.limits
     if control.gains and control.gains[0] == 0:
         yield "control.gains", "the first gain must be above 0. Write decimals with a point."
@@ -201,6 +227,21 @@ def _conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
             build_formation(scenario, spec, len(scenario.drones))
         except KeyProblem as problem:
             yield problem.key.replace("formation", f"steps.{index}"), problem.cause
+
+
+def _vehicle_conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    vehicles, truths = scenario.vehicles, scenario.true_vehicles
+    unstable = {kind for kind in set(vehicles) if not is_stable(kind)}
+    for index, (drone, vehicle) in enumerate(zip(scenario.drones, vehicles, strict=True)):
+        key = f"drones.{index}.vehicle" if drone.vehicle else "vehicle"
+        if vehicle in unstable:
+            yield key, "these gains would swing by themselves. Check them, or use `identify`."
+        if vehicle.ideal != vehicles[0].ideal:
+            yield key, "an ideal vehicle cannot fly among real ones. Make all ideal, or none."
+        if truths[index].ideal != truths[0].ideal:
+            yield f"drones.{index}.true_vehicle", "make every simulated vehicle ideal, or none."
+    if scenario.control.calibrate not in (None, "all", *scenario.names):
+        yield "control.calibrate", f"name one of {', '.join(scenario.names[:8])}, or all."
 
 
 def _fleet_conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:

@@ -1,14 +1,17 @@
 """The scenario file, as frozen dataclasses. Each key is declared here once."""
 
 from dataclasses import MISSING, dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
 from symform_ros.arrays import Vector
 from symform_ros.control.cyclic import SIZE_SCHEMES
-from symform_ros.control.vehicle import VEHICLES
+from symform_ros.control.responses import slowest_of
+from symform_ros.control.vehicle import Vehicle
 from symform_ros.errors import InputError, did_you_mean
 from symform_ros.safety.steering import Limits
 from symform_ros.scenario.kinds import Choice, Items, Namespace, Number, Section, Switch, Text, key
+from symform_ros.scenario.vehicles import DESCRIPTION, Description, model_of, overlaid
 from symform_ros.shapes.shape import MAX_DRONES
 
 FORMAT_VERSION = 1
@@ -99,6 +102,9 @@ class Control:
         "Slots by least squares, by the paper's projection (polygons only), or in list order",
     )
     consensus: str = key("coordinator", Choice(("coordinator", "onboard")), "Who runs consensus")
+    calibrate: str | None = key(
+        None, _NAME, "all, or one drone's name: fly small steps in place of the formation"
+    )
 
 
 @dataclass(frozen=True)
@@ -110,7 +116,9 @@ class Avoidance:
         Choice(("barrier", "potential", "tanh", "none")),
         "Avoidance in formation. Take-off, hold and landing always use the barrier",
     )
-    min_distance: float = key(0.8, Number(0.01, 50), "Least distance between centres, m")
+    min_distance: float = key(
+        0.8, Number(0.01, 50), "Least distance between centres, m. With a span, by default 0.1 more"
+    )
     reach: float | None = key(
         None, Number(0.02, 100), "The paper's r2, m. By default min_distance + 0.8"
     )
@@ -158,6 +166,7 @@ class Safety:
     )
     battery_takeoff: float = key(0.4, Number(0, 1), "Least charge for take-off, as a fraction")
     battery_land: float = key(0.2, Number(0, 1), "Charge at which a drone leaves and lands")
+    watchdog: bool = key(True, Switch(), "Whether each drone watches how its vehicle answers")
 
 
 @dataclass(frozen=True)
@@ -178,6 +187,10 @@ class Drone:
     )
     spare: bool | None = key(
         None, Switch(), "Whether it is left out. By default, those listed beyond the shape's needs"
+    )
+    vehicle: Description | None = key(None, DESCRIPTION, "As `vehicle`, where it differs from that")
+    true_vehicle: Description | None = key(
+        None, DESCRIPTION, "As `sim.vehicle`, for this one alone"
     )
 
     @property
@@ -235,6 +248,11 @@ class Sim:
         1.0, Number(0.1, 10), "Pace of `fly`, in real times. On PX4, by default what the cores hold"
     )
     seed: int = key(0, Number(0, 2**32, whole=True), "Seed of everything random")
+    vehicle: Description | None = key(
+        None, DESCRIPTION, "As `vehicle`: what truly flies. The nodes know nothing of it"
+    )
+    downwash: bool = key(False, Switch(), "Whether drones feel the wash of those above them")
+    gusts: float = key(0.0, Number(0, 10), "Standard deviation of the wind at each drone, m/s")
 
 
 @dataclass(frozen=True)
@@ -245,7 +263,9 @@ class Scenario:
     version: int = key(FORMAT_VERSION, Number(1, FORMAT_VERSION, whole=True), "The file's format")
     control: Control = key(Control(), Section(Control), "The law")
     avoidance: Avoidance = key(Avoidance(), Section(Avoidance), "Separation and the fence")
-    vehicle: str = key("px4", Choice(tuple(VEHICLES)), "px4, or ideal: flies its command at once")
+    vehicle: Description = key(
+        "px4", DESCRIPTION, "The keys below, or a name. An ideal one flies its command at once"
+    )
     drones: tuple[Drone, ...] = key(
         (), Items(Section(Drone), 0, MAX_DRONES), "The fleet. By default px4_1, px4_2, ..."
     )
@@ -283,6 +303,33 @@ class Scenario:
     def hovering(self) -> list[bool]:
         """Whether each drone starts in the air, in list order."""
         return [drone.hovers for drone in self.drones]
+
+    @property
+    def vehicles(self) -> list[Vehicle]:
+        """Each drone's vehicle as it is described, in list order."""
+        return [model_of(overlaid(self.vehicle, drone.vehicle)) for drone in self.drones]
+
+    @cached_property
+    def assumed_vehicle(self) -> Vehicle:
+        """What the whole fleet is steered as."""
+        return slowest_of(self.vehicles or [model_of(self.vehicle)])
+
+    def true_description(self, drone: Drone) -> Description:
+        """Return what a simulator flies for a drone."""
+        return drone.true_vehicle or self.sim.vehicle or overlaid(self.vehicle, drone.vehicle)
+
+    @property
+    def true_vehicles(self) -> list[Vehicle]:
+        """Each drone's vehicle as it is simulated, in list order."""
+        return [model_of(self.true_description(drone)) for drone in self.drones]
+
+    @property
+    def flyers(self) -> list[int]:
+        """The drones that take off: all, unless one is calibrated alone."""
+        alone = self.control.calibrate not in (None, "all")
+        return (
+            [self.index_of(self.control.calibrate or "")] if alone else [*range(len(self.drones))]
+        )
 
     @property
     def uses_capture(self) -> bool:

@@ -22,6 +22,7 @@ def review(
     formation, gains, modes = design.formation, design.gains, design.modes
     count, rate, lead_face = len(formation), modes.rate, len(formation.faces[0])
     names = design.scenario.names
+    stacked = stacked_slots(formation, design.plant.vehicle.span)
     strict, relaxed = theory.lag_bounds(lead_face, gains.cyclic, gains.size_angle)
     off = [margins(modes, gains, design.plant.slowed(factor)).gain for factor in LAG_ERRORS]
     return {
@@ -31,7 +32,10 @@ def review(
         "gains": describe(gains),
         "rate": rate,
         "stable": not design.instability,
-        "vehicle": design.scenario.vehicle,
+        "vehicle": design.vehicle_name,
+        "response_time": dict(
+            zip(("horizontal", "vertical"), design.plant.vehicle.response_time, strict=True)
+        ),
         "gain_margin": design.margins.gain,
         "delay_margin": design.margins.delay,
         "limiting_loop": design.margins.loop,
@@ -59,6 +63,6 @@ def review(
         "min_distance": design.scenario.avoidance.min_distance,
         "lowest_height": float(extent(formation)[0][2]),
         "clear": not hazards(design.scenario, formation),
-        "downwash": [[names[upper], names[lower]] for upper, lower in stacked_slots(formation)],
+        "downwash": [[names[upper], names[lower]] for upper, lower in stacked],
         "objections": design.objections,
     }

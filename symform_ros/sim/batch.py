@@ -10,9 +10,10 @@ from symform_ros.control.consensus import AverageConsensus, TreeConsensus
 from symform_ros.control.cyclic import CyclicLaw
 from symform_ros.control.proximity import nearest, separation
 from symform_ros.control.tracks import filtered_velocity
-from symform_ros.control.vehicle import PERIOD, VEHICLES, Vehicle
+from symform_ros.control.vehicle import PERIOD, Vehicle
 from symform_ros.safety.steering import NEARBY, NEARBY_PERIOD, Steering, Traffic
 from symform_ros.scenario.design import Design
+from symform_ros.sim.air import Air
 from symform_ros.sim.quadcopter import Quadcopters
 from symform_ros.sim.starts import random_biases
 
@@ -23,7 +24,7 @@ class Batch:
     """The formation phase alone: the law, consensus and steering, on the simulated vehicles.
 
     `starts` is (worlds, n, 3), in slot order. Each world draws from its own generator, so its
-    result does not depend on its company. `vehicle` replaces the one that the drones assume.
+    result does not depend on its company. `vehicle` replaces the scenario's true ones.
     """
 
     def __init__(
@@ -34,16 +35,18 @@ class Batch:
         vehicle: Vehicle | None = None,
     ) -> None:
         scenario, count = design.scenario, starts.shape[1]
-        assumed, flat = VEHICLES[scenario.vehicle], starts.reshape(-1, 3)
+        assumed, flat = scenario.assumed_vehicle, starts.reshape(-1, 3)
         self._scenario, self._shape, self._chances = scenario, starts.shape, chances
         self._law = CyclicLaw(design.formation, design.gains)
         self._lead = design.gains.lead * assumed.lead_axes
-        self._quadcopters = Quadcopters(vehicle or assumed, flat)
+        self._quadcopters = Quadcopters(vehicle or scenario.true_vehicles * len(starts), flat)
+        self._air = Air(scenario.sim, scenario.true_vehicles, chances)
         self._quadcopters.wind = np.array(scenario.sim.wind)
         self._biases = np.vstack(
             [random_biases(c, count, scenario.sim.velocity_bias) for c in chances]
         )
-        self._steering = Steering(scenario.limits, assumed, np.arange(len(flat)), count)
+        rows, watched = np.arange(len(flat)), scenario.safety.watchdog
+        self._steering = Steering(scenario.limits, assumed, rows, count, watched)
         self._steering.spacing = float(separation(design.formation.points))
         self._traffic = Traffic(flat.copy(), np.zeros(flat.shape))
         self._seen, self._age = flat.copy(), np.zeros((len(flat), 1))
@@ -78,7 +81,8 @@ class Batch:
             self._near = (near + count * np.arange(worlds)[:, None, None]).reshape(
                 worlds * count, -1
             )
-        led = (traffic.position + self._lead * traffic.velocity).reshape(self._shape)
+        lead = self._lead * self._steering.stretch
+        led = (traffic.position + lead * traffic.velocity).reshape(self._shape)
         offsets = law.offsets(led)
         room = self._steering.unjammer.room
         room = room if isinstance(room, float) else room.reshape(worlds, count)
@@ -94,6 +98,7 @@ class Batch:
         wish = (law.velocity(offsets, self._shared, room) * ready).reshape(-1, 3)
         self._steering.observe(traffic, PERIOD, law.gains.bias, self._all)
         command = self._steering.command(wish, traffic, self._near, self._all)
+        self._air.blow(self._quadcopters)
         self._quadcopters.step(command + self._biases)
         self.command = command.reshape(self._shape)
         self._tick += 1

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from symform_ros.arrays import Array, Vector, vector
-from symform_ros.control.vehicle import PERIOD, VEHICLES
+from symform_ros.control.vehicle import PERIOD
 from symform_ros.flight.vehicle import frames, px4
 from symform_ros.flight.vehicle.capture import Pose
 from symform_ros.scenario.ground import Ground
 from symform_ros.scenario.model import Scenario
+from symform_ros.sim.air import Air
 from symform_ros.sim.autopilot import Autopilot
 from symform_ros.sim.cameras import Cameras
 from symform_ros.sim.estimator import WORLD_ORIGIN, Estimator
@@ -40,7 +41,8 @@ class World:
         self._ground = Ground(scenario)
         self._chance, self._dice = np.random.default_rng(sim.seed), random.Random(sim.seed)
         starts = np.array(scenario.starts)
-        self.quadcopters = Quadcopters(VEHICLES[scenario.vehicle], starts)
+        self.quadcopters = Quadcopters(scenario.true_vehicles, starts)
+        self._air = Air(sim, scenario.true_vehicles, [self._chance])
         self.quadcopters.wind = np.array(sim.wind)
         self._biases = random_biases(self._chance, len(starts), sim.velocity_bias)
         self.autopilots = [
@@ -156,6 +158,7 @@ class World:
             if kind == "stuck" and autopilots[drone].obeys_setpoints(self.now):
                 velocity[drone] = 0
         falling = [i for i, a in enumerate(autopilots) if not a.armed and heights[i] > 0]
+        self._air.blow(self.quadcopters, np.array([a.armed for a in autopilots]))
         self.quadcopters.step(velocity, np.array(falling) if falling else None)
 
     def _corrupt(self, drone: int, e: px4.VehicleLocalPosition) -> None:

@@ -10,6 +10,7 @@ from symform_ros.control.consensus import AverageConsensus
 from symform_ros.control.cyclic import CyclicLaw
 from symform_ros.errors import InputError
 from symform_ros.flight.coordinator import planner
+from symform_ros.flight.coordinator.findings import Findings
 from symform_ros.flight.coordinator.roster import Roster
 from symform_ros.flight.messages import IN_THE_AIR, LEASE, Consensus, Order, Phase, Plan, Stage
 from symform_ros.flight.readiness import fleet_problems
@@ -26,6 +27,8 @@ _TAKEOFF_TIMEOUT = 20.0  # s, beyond the climb itself
 _BLOCKED_TIMEOUT = 15.0  # s for which a healthy drone may fail to form
 _LANDING_TIMEOUT = 90.0  # s, beyond the descent itself
 _UNLINKED_WAIT = 30.0  # s for which, with nobody attending, a silent PX4 may yet be heard to disarm
+_CALMING = 3.0  # s for which a fleet that swings holds, before it lands
+_AT_WORK = (Phase.FORMATION, Phase.CALIBRATION)
 _AT_HEIGHT = 0.3  # m
 _EARLY = 1e-3  # s: rounding must not make a period miss its tick
 
@@ -52,6 +55,8 @@ class Mission:
         self._duration, self._autostart = design.duration, autostart
         self._heights = takeoff_heights(self._scenario)
         self.roster = Roster(self._scenario, simulated)
+        self.roster.bench(set(self.roster.members) - set(self._scenario.flyers))
+        self._findings = Findings(self._scenario.names)
         self.order = Order(Phase.GROUND, self._scenario.formation, run=new_token())
         self.plan: Plan | None = None
         self._since = self._stepped = self._unblocked_at = now
@@ -65,7 +70,7 @@ class Mission:
 
     def step(self, now: float) -> list[Order | Plan | Consensus | str]:
         """Advance, and return the messages that are due. Text is an event for the operator."""
-        if self.order.phase is Phase.FORMATION:
+        if self.order.phase in _AT_WORK:
             self._elapsed += now - self._stepped
         self._stepped, out = now, list[Order | Plan | Consensus | str]()
         if now - self._reviewed >= _REVIEW_PERIOD - _EARLY:
@@ -91,7 +96,9 @@ class Mission:
         states = self.roster.states(now)
         problems = fleet_problems(self._scenario, states)
         for drone, state in enumerate(states):
-            if state and state.stage is not Stage.GROUND:
+            if drone in self.roster.benched:
+                problems[drone] = []
+            elif state and state.stage is not Stage.GROUND:
                 problems[drone].append("bridge: still busy with an earlier flight. Wait for it.")
             elif state and not self.roster.report(drone, now):
                 problems[drone].append("formation node: silent. Start it.")
@@ -121,6 +128,8 @@ class Mission:
         """Fly another formation. Raise InputError, and change nothing, if it fails the checks."""
         if self.order.phase in (Phase.LANDING, Phase.KILL, Phase.DONE):
             raise InputError("the flight is ending.")
+        if self._scenario.control.calibrate:
+            raise InputError("this flight is a calibration, and has no formation.")
         self._design = planner.checked_design(self._scenario, spec, len(self.roster.members))
         self.order, self.plan = replace(self.order, spec=spec), None
         if self.order.phase is Phase.FORMATION:
@@ -130,7 +139,10 @@ class Mission:
         # The tickets are taken once, so that a coordinator left running commands no later flight.
         if self.order.phase is Phase.GROUND or phase is Phase.KILL:
             pairs = zip_longest(self.roster.tickets, self.order.tickets, fillvalue=0)
-            self.order = replace(self.order, tickets=tuple(new or old for new, old in pairs))
+            tickets = [new or old for new, old in pairs]
+            for drone in self.roster.benched if phase is not Phase.KILL else ():
+                tickets[drone] = 0  # so no order is for it
+            self.order = replace(self.order, tickets=tuple(tickets))
         self.order, self._since, self._unblocked_at = replace(self.order, phase=phase), now, now
         self._events += [event] if event else []
 
@@ -150,7 +162,8 @@ class Mission:
 
     @property
     def _vertical_speed(self) -> float:
-        return min(0.5, self._scenario.control.max_speed)
+        slowness = self._scenario.assumed_vehicle.slowness
+        return min(0.5, self._scenario.control.max_speed) / slowness
 
     def _unready(self, now: float) -> str:
         named = zip(self._scenario.names, self.problems(now), strict=True)
@@ -164,9 +177,11 @@ class Mission:
             self._arm(now)
         elif phase in IN_THE_AIR:
             self._watch(now)
+            self._heed_findings(now)
             self._fly(now)
         elif phase is not Phase.DONE:
             self._watch_the_landing(now)
+            self._heed_findings(now)
             self._finish(now)
 
     def _fly(self, now: float) -> None:
@@ -176,6 +191,8 @@ class Mission:
             self._hold(now)
         elif self.order.phase is Phase.FORMATION:
             self._form(now)
+        elif self.order.phase is Phase.CALIBRATION and self._elapsed >= self._duration - _EARLY:
+            self._land(now)
 
     def _wait(self, now: float) -> None:
         if order := self.roster.newest_order(now):
@@ -199,9 +216,10 @@ class Mission:
             self._land(now, order.failure)
 
     def _arm(self, now: float) -> None:
+        states = {self._scenario.names[d]: self.roster.state(d, now) for d in self.roster.members}
         late = [
             f"{name} did not arm: {state.problems[0] if state and state.problems else 'silent'}"
-            for name, state in zip(self._scenario.names, self.roster.states(now), strict=True)
+            for name, state in states.items()
             if not (state and state.stage is Stage.FLYING and state.run == self.order.run)
         ]
         if not late:
@@ -224,7 +242,19 @@ class Mission:
                 self._events += [] if drone in self._suspects else [f"{name}: {trouble}"]
         self._suspects = suspects
         self._watch_the_dropped(now)
-        if self.order.phase is Phase.FORMATION and (suspects or self.plan is None):
+        unplanned = self.order.phase is Phase.FORMATION and self.plan is None
+        if unplanned or (self.order.phase in _AT_WORK and suspects):
+            self._enter(Phase.HOLD, now, "holding")
+
+    def _heed_findings(self, now: float) -> None:
+        """Pass on who is slower than assumed. If soft gains have not calmed a drone, stop."""
+        findings = self._findings
+        for drone in self.roster.members:
+            if report := self.roster.report(drone, now):
+                self._events += findings.note(drone, report.finding, now)
+        if findings.stretches != self.order.stretches:
+            self.order = replace(self.order, stretches=findings.stretches)
+        if findings.beaten and self.order.phase in _AT_WORK:
             self._enter(Phase.HOLD, now, "holding")
 
     def _watch_the_dropped(self, now: float) -> None:
@@ -274,9 +304,15 @@ class Mission:
         roster = self.roster
         if self.order.paused and not self._attended and now - self._since > self._duration:
             return self._land(now, "nobody resumed the flight")
+        if beaten := self._findings.beaten:
+            if now - self._since > _CALMING:
+                self._land(now, f"{beaten[0]} swings, however soft its gains")
+            return None
         waiting = any(roster.coming_down(drone, now) for drone in roster.dropped)
         if self._suspects or self.order.paused or waiting:
             self._unblocked_at = now
+        elif self._scenario.control.calibrate:
+            self._enter(Phase.CALIBRATION, now, "flying small steps")
         elif self.plan is None:
             self._replan(now)
         elif self._all_hold_plan(now):

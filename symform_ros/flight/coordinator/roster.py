@@ -40,6 +40,7 @@ class Roster:
         self._fit_at = [-math.inf] * count
         self.positions: list[Vector] = scenario.starts  # the last known
         self.members = list(range(count))
+        self.benched: set[int] = set()  # those that stay on the ground in this flight
         self.dropped: dict[int, float] = {}  # and the time by which each must be down
         self.overloaded = False  # whether a simulation says that its machine cannot keep up
 
@@ -47,6 +48,11 @@ class Roster:
     def tickets(self) -> tuple[int, ...]:
         """Each drone's latest ticket, or 0."""
         return tuple(sender.ticket for sender in self._senders)
+
+    def bench(self, drones: set[int]) -> None:
+        """Leave drones out of the flight from its start."""
+        self.benched = drones
+        self.members = [drone for drone in self.members if drone not in drones]
 
     def on_state(self, drone: int, state: State, now: float) -> None:
         """Take a bridge's state."""

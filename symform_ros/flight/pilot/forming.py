@@ -48,6 +48,7 @@ class Forming:
         fresh: Array,
         cleared: Array,
         room: Array | float,
+        stretch: Array,
         prompted: bool,
         now: float,
     ) -> tuple[Array, Array]:
@@ -58,7 +59,7 @@ class Forming:
         """
         law, agreement = self._law, self.agreement
         room = room if isinstance(room, float) else room[self._in_plan]
-        led = traffic.position + self._lead * traffic.velocity
+        led = traffic.position + self._lead * stretch * traffic.velocity
         own = led[self._drones]
         offsets = led[self.neighbours] - own[:, None]
         able = cleared[self._in_plan] & fresh[self.neighbours].all(axis=1)

@@ -42,6 +42,10 @@ class Holding:
         """Note that none is holding."""
         self._anchored.fill(False)
 
+    def shift(self, by: Array) -> None:
+        """Move the places that they hold."""
+        self._anchor = self._anchor + by
+
     def wish(self, stop: Array, holding: Array, climbing: bool) -> Array:
         """Return velocities (rows, 3). While `climbing`, each holds at its take-off height."""
         self._anchor = np.where((holding & self._anchored)[:, None], self._anchor, stop)

@@ -15,8 +15,8 @@ class Homing:
     The barrier keeps the drones apart on the way. One that gets no nearer lands where it is.
     """
 
-    def __init__(self, count: int, cruise: float) -> None:
-        self._cruise = cruise
+    def __init__(self, count: int, cruise: float, slowness: float = 1.0) -> None:
+        self._cruise, self._patience = cruise, _PATIENCE * slowness
         self._over = np.zeros(count, dtype=bool)
         self._nearest, self._gained_at = np.full(count, np.inf), np.zeros(count)
 
@@ -26,7 +26,7 @@ class Homing:
         self._over = bound & (distance < np.where(self._over, _BLOWN_OFF, _OVER))
         way = distance + np.abs(stop[:, 2] - self._cruise) + self._cruise - pads[:, 2]
         way = np.where(self._over, distance + height, way)
-        hopeful = (self._nearest == np.inf) | (now - self._gained_at < _PATIENCE)
+        hopeful = (self._nearest == np.inf) | (now - self._gained_at < self._patience)
         gained = bound & hopeful & (way < self._nearest - _PROGRESS)
         self._nearest[gained], self._gained_at[gained] = way[gained], now
 

@@ -17,6 +17,7 @@ class Landing:
     def __init__(self, scenario: Scenario, rows: Array) -> None:
         self._rows, self._ground = rows, Ground(scenario)
         self._goes_home = scenario.safety.land_at == "start"
+        self._slowness = scenario.assumed_vehicle.slowness
         self._homing: Homing | None = None
         self.spacing = scenario.avoidance.min_distance + MARGIN + 0.2  # m between those that land
 
@@ -45,6 +46,7 @@ class Landing:
         pad_is_taken = (lost & (norm(others[..., :2] - pads[:, None, :2]) < gap)).any(axis=1)
         bound = landing & ~pad_is_taken & ~np.isin(self._rows, order.dropped)
         if self._homing is None:
-            self._homing = Homing(len(self._rows), self._ground.pads[:, 2].max() + self.spacing)
+            cruise = self._ground.pads[:, 2].max() + self.spacing
+            self._homing = Homing(len(self._rows), cruise, self._slowness)
         home, homing = self._homing.wish(pads, stop, bound, now)
         return np.where(homing[:, None], home, down)

@@ -5,6 +5,7 @@ import numpy as np
 from symform_ros.arrays import Array, Vector, norm
 from symform_ros.control.proximity import nearest
 from symform_ros.control.tracks import UNSEEN, Tracks
+from symform_ros.control.vehicle import Vehicle
 from symform_ros.flight.messages import LEASE, STALE, Order
 from symform_ros.flight.pilot import parting
 from symform_ros.flight.pilot.manoeuvres import outward
@@ -15,6 +16,7 @@ _CURRENT = 0.1  # s for which a pose needs no allowance
 _COAST = 1.2  # s for which a silent drone is taken to fly on
 _UNCOASTED = 0.4  # s
 _STOPPING = 0.9  # s of its last velocity that a drone covers once its pose is lost
+_COASTING = 0.6  # s of that velocity by which the default vehicle may be elsewhere
 _DRIFT = 0.4  # m allowed around a silent drone at rest
 _SILENT = 3 * BEACON_PERIOD + 0.1  # s after which a drone may be on its way down
 _BLIND_DRIFT = 0.04  # m/s^2 at which PX4's dead reckoning goes astray; see docs/performance.md
@@ -35,10 +37,17 @@ class Lookout:
     """
 
     def __init__(
-        self, tracks: Tracks, rows: Array, spacing: float, limits: Limits | None = None
+        self,
+        tracks: Tracks,
+        rows: Array,
+        spacing: float,
+        limits: Limits | None = None,
+        vehicle: Vehicle | None = None,
     ) -> None:
+        self._stretch = (vehicle or Vehicle()).stretch
         self._tracks, self._rows, self._spacing = tracks, rows, spacing
         self._limits, self._sightings = limits or Limits(), Tracks(len(tracks.heard))
+        self._coasting = _COASTING + _STOPPING * (self._stretch - 1)
         self._searched = -np.inf
         self._nearest = np.zeros((len(rows), 0), dtype=int)
         self._slides: dict[int, Array] = {}
@@ -56,7 +65,7 @@ class Lookout:
         """Return the slide (n, 2) with which each unseen drone parts from those below it."""
         tracks = self._known()
         unseen = np.flatnonzero(now - tracks.heard > STALE).tolist()
-        resting = tracks.position + _STOPPING * tracks.velocity
+        resting = tracks.position + _STOPPING * self._stretch * tracks.velocity
         return parting.slides(resting, unseen, order.spec.center, self._limits)
 
     def survey(self, order: Order, order_heard: float, now: float) -> tuple[Traffic, Array]:
@@ -99,7 +108,7 @@ class Lookout:
                 return traffic
         doubt = np.minimum(np.maximum(age - _CURRENT, 0), 1)
         traffic.velocity = tracks.velocity * (1 - doubt[:, None])
-        traffic.berth = berth = doubt * (_DRIFT + 0.6 * norm(tracks.velocity))
+        traffic.berth = berth = doubt * (_DRIFT + self._coasting * norm(tracks.velocity))
         if not troubled:
             return traffic
 

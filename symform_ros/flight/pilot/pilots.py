@@ -5,9 +5,10 @@ from enum import IntEnum
 import numpy as np
 
 from symform_ros.arrays import Array, Vector, vector
+from symform_ros.control import exercise
 from symform_ros.control.proximity import separation
 from symform_ros.control.tracks import Tracks
-from symform_ros.control.vehicle import PERIOD, VEHICLES
+from symform_ros.control.vehicle import PERIOD
 from symform_ros.flight.messages import LEASE, STALE, Consensus, Order, Phase, Plan, Report, Stage
 from symform_ros.flight.pilot.agreement import CoordinatorAgreement, OnboardAgreement
 from symform_ros.flight.pilot.forming import Forming
@@ -47,7 +48,7 @@ class Pilots:
 
     def __init__(self, scenario: Scenario, rows: list[int]) -> None:
         self._scenario, self._rows = scenario, np.array(rows)
-        self._vehicle, count = VEHICLES[scenario.vehicle], len(scenario.drones)
+        self._vehicle, count = scenario.assumed_vehicle, len(scenario.drones)
         self._order, self._order_heard = Order(Phase.GROUND, scenario.formation), -np.inf
         self._duties = np.full(len(rows), Duty.REST)
 
@@ -58,8 +59,9 @@ class Pilots:
         self._partings: dict[int, tuple[float, Array] | None] = {}  # by row: since when, its slide
 
         self.tracks = Tracks(count)
-        self._lookout = Lookout(self.tracks, self._rows, self._landing.spacing, scenario.limits)
-        self._steering = Steering(scenario.limits, self._vehicle, self._rows, count)
+        limits, spacing, watched = scenario.limits, self._landing.spacing, scenario.safety.watchdog
+        self._lookout = Lookout(self.tracks, self._rows, spacing, limits, self._vehicle)
+        self._steering = Steering(limits, self._vehicle, self._rows, count, watched)
         self._near = np.zeros((len(rows), 0), dtype=int)
 
         self._command = np.zeros((len(rows), 3))
@@ -80,6 +82,8 @@ class Pilots:
 
     def on_order(self, order: Order, now: float) -> None:
         """Take the coordinator's order."""
+        if order.stretches != self._order.stretches:
+            self._steering.on_stretches(dict(order.stretches))
         self._order, self._order_heard = order, now
 
     def on_stage(self, row: int, stage: Stage) -> None:
@@ -123,6 +127,7 @@ class Pilots:
         self._prompted, self._reported = False, now
         values = self._forming.values() if self._forming else {}
         unheard = self._order.phase is not Phase.GROUND and now - self._order_heard > LEASE / 2
+        watchdog = self._steering.watchdog
         return [
             Report(
                 epoch=self.plan.epoch if self.plan else 0,
@@ -130,6 +135,7 @@ class Pilots:
                 command=vector(self._command[row]),
                 values=values.get(row),
                 last_order=self._order if unheard else None,
+                finding=watchdog and watchdog.finding(row),
             )
             for row, forming in enumerate(self.forming.tolist())
         ]
@@ -178,6 +184,8 @@ class Pilots:
 
         climbing = self._order.phase is Phase.TAKEOFF
         hold = self._holding.wish(self._steering.stop, steered & ~self.forming, climbing)
+        if self._order.phase is Phase.CALIBRATION and self._is_led(now):
+            hold += self._exercise(now, dt)
         wish = np.where(self.forming[:, None], wish, hold)
         if landing.any():
             wish = np.where(landing[:, None], self._land(traffic, steered & landing, now), wish)
@@ -185,7 +193,16 @@ class Pilots:
         command = self._steering.command(wish, traffic, self._near, self.forming, above_floor)
         return command * np.column_stack([aloft, aloft, steered])
 
+    def _exercise(self, now: float, dt: float) -> Array:
+        """All step alike, so they keep their distances. The place that each holds moves too."""
+        speed = min(exercise.SPEED, self._steering.limits.max_speed / 1.5)
+        step = speed * exercise.direction(self._order.elapsed + now - self._order_heard)
+        self._holding.shift(step * dt)
+        unsoftened: Array = step * self._steering.softening(self.forming)
+        return unsoftened
+
     def _rest(self) -> Array:
+        self._steering.pause()
         self._holding.let_go()
         self._stop_forming()
         return np.zeros((len(self._rows), 3))
@@ -195,7 +212,8 @@ class Pilots:
         if self._forming and (gain := self._forming.plan.gains.bias):
             self._steering.observe(traffic, dt, gain, aloft)
         else:
-            self._steering.observe(traffic, dt, BIAS_GAIN, aloft & ~self.forming)
+            gain = BIAS_GAIN / self._vehicle.slowness
+            self._steering.observe(traffic, dt, gain, aloft & ~self.forming, aloft)
 
     def _form(self, traffic: Traffic, fresh: Array, flying: Array, now: float) -> Array:
         """Apply the law, and decide who is `forming`."""
@@ -206,9 +224,9 @@ class Pilots:
         ordered = order.phase is Phase.FORMATION and order.epoch == forming.plan.epoch
         # With consensus on board, the fleet forms on without its coordinator.
         ordered &= self._is_led(now) or self.onboard is not None
-        room = self._steering.unjammer.room
+        room, stretch = self._steering.unjammer.room, self._steering.stretch
         wish, self.forming = forming.wish(
-            traffic, fresh, flying & ordered, room, self._prompted, now
+            traffic, fresh, flying & ordered, room, stretch, self._prompted, now
         )
         return wish
 

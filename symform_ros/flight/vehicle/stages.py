@@ -22,7 +22,8 @@ _STALL_TIMEOUT = 5.0  # s of commanded descent without progress
 _DESCENT_TIMEOUT = 60.0  # s without progress, for any reason
 _LAND_TIMEOUT = 3.0  # s after which an unanswered Land is left to PX4's failsafe
 _LINK_LOST = 0.9  # s of silence, from which PX4's failsafe may have begun unseen
-_LAST_SLIDE = 3.3  # s after its last pose; PX4 gives up its position at 4.4, and then coasts
+_RECKONING = 4.4  # s after its last pose, at which PX4 gives up its position and coasts
+_BRAKING = 1.1  # s that the default vehicle takes to end a slide
 _REST = 3.0  # s without orders, after which a landed drone may fly again
 _DISARM_TIME = 5.0  # s allowed, beyond a descent, for PX4 to disarm in Offboard
 _SINK = (0.0, 0.0, 0.5)  # m/s, NED: brisk enough for PX4's land detector
@@ -172,7 +173,7 @@ class _Steered(_Commanded):
         if status.nav_state != px4.OFFBOARD:
             return self.taken_over(status, now)
         # PX4's dead reckoning runs from the last pose that it was fed.
-        unseen = now - locator.vouched > timeout and not locator.located(now)
+        unseen = now - locator.fed > timeout and not locator.located(now)
         if unseen and locator.estimate and drone.lifted:
             return Blind(drone, now)
         if not trouble:
@@ -245,8 +246,9 @@ class Descending(_Steered):
             self._nearest, self._progress_at = way, now
         if drone.velocity[2] > -0.04:
             self._sinking_since = now
-        stalled = now - max(self._progress_at, self._sinking_since) > _STALL_TIMEOUT
-        return stalled or now - self._progress_at > _DESCENT_TIMEOUT
+        slow = drone.scenario.assumed_vehicle.slowness
+        stalled = now - max(self._progress_at, self._sinking_since) > _STALL_TIMEOUT * slow
+        return stalled or now - self._progress_at > _DESCENT_TIMEOUT * slow
 
 
 class Blind(_Commanded):
@@ -259,6 +261,7 @@ class Blind(_Commanded):
 
     def __init__(self, drone: Situation, now: float) -> None:
         super().__init__(drone, now)
+        self._vehicle = drone.scenario.assumed_vehicle
         self._deadline = now + time_to_come_down(drone.height()) + _DISARM_TIME
 
     def next_while_armed(self, status: px4.VehicleStatus, order: Order, now: float) -> Conduct:
@@ -281,7 +284,8 @@ class Blind(_Commanded):
         if drone.link.status and drone.link.status.nav_state != px4.OFFBOARD:
             return None  # PX4's failsafe writes to the same topic
         # A slide must have stopped by the time that PX4 can no longer stop it.
-        slides_too_late = any(drone.velocity[:2]) and now - drone.locator.fed > _LAST_SLIDE
+        left = drone.locator.fed + _RECKONING - now
+        slides_too_late = any(drone.velocity[:2]) and left < _BRAKING * self._vehicle.stretch
         if slides_too_late or not drone.has_command(now):
             return _SINK
         return frames.swap_enu_ned(drone.velocity)
