@@ -62,7 +62,7 @@ class Observer:
             for name, value in isolation.localhost_settings(domain).items():
                 patch.setenv(name, value)
             rclpy.init(context=self.context, args=[])
-            self.node = rclpy.create_node("observer", context=self.context)
+            self.node = rclpy.create_node("_observer", context=self.context)  # hidden from ros2
         self._executor = SingleThreadedExecutor(context=self.context)
         self._executor.add_node(self.node)
         self.node.create_subscription(String, fleet + wire.ORDER, self._on_order, wire.LATEST)

@@ -93,7 +93,15 @@ class Vehicle:
 
 VEHICLES = {
     "px4": Vehicle(),
-    "x500": Vehicle(mass=2.06, span=0.77),
+    # Gazebo's, as `fly --calibrate` measured it: the default loops at a pace of their own.
+    "x500": replace(
+        Vehicle().slowed(1.028, 0.845),
+        delay=(0.288, 0.288, 0.075),
+        lag=(0.422, 0.422, 0.135),
+        slowness=1.02,
+        mass=2.06,
+        span=0.77,
+    ),
     "ideal": Vehicle(
         ideal=True, max_climb=np.inf, max_descent=np.inf, delay=(0, 0, 0), lag=(0, 0, 0)
     ),

@@ -12,7 +12,7 @@ from symform_ros.report.motions import flight_motions
 from symform_ros.safety.likeness import candidates
 from symform_ros.scenario.vehicles import models_in
 
-AS_ASSUMED, UNKNOWN = "as assumed", "too little motion to tell"
+AS_ASSUMED, UNKNOWN, UNCLEAR = "as assumed", "too little motion to tell", "too disturbed to tell"
 _MOST = 40  # drones that are judged
 _CLEARLY = 0.7  # the share of the assumed vehicle's misfit that another must get below
 
@@ -38,7 +38,11 @@ def answers(log: FlightLog) -> dict[str, Answer]:
 
 def surprises(found: dict[str, Answer]) -> str:
     """Return a sentence on those that did not answer as assumed, if there are any."""
-    odd = [f"{n} ({a.verdict})" for n, a in found.items() if a.verdict not in (AS_ASSUMED, UNKNOWN)]
+    odd = [
+        f"{n} ({a.verdict})"
+        for n, a in found.items()
+        if a.verdict not in (AS_ASSUMED, UNKNOWN, UNCLEAR)
+    ]
     return f"Not as assumed: {', '.join(odd)}. Measure with --calibrate." if odd else ""
 
 
@@ -51,7 +55,7 @@ def _answer(evidence: Evidence, assumed: Vehicle) -> Answer:
     best = likely[np.argmin(misfits)] if min(misfits) < _CLEARLY * misfits[0] else assumed
     quality, found = evidence.quality(best, LEVEL), round(best.response_time[0], 2)
     if not (quality and quality.good):
-        return Answer("no model fits: it was disturbed, or not steered", expected)
+        return Answer(UNCLEAR, expected)
     ratio = found / expected
     if not LAG_ERRORS[0] - 0.05 < ratio < LAG_ERRORS[1]:
         return Answer(f"{ratio:.1f} times as slow", expected, found)

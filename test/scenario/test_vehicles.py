@@ -8,8 +8,8 @@ import pytest
 from helpers import design_of, scenario_of
 
 from symform_ros.bringup.px4_parameters import tuning_parameters
-from symform_ros.control.responses import is_stable, step_response
-from symform_ros.control.vehicle import PERIOD, Vehicle
+from symform_ros.control.responses import is_stable, step_response, summarised
+from symform_ros.control.vehicle import PERIOD, VEHICLES, Vehicle
 from symform_ros.errors import InputError
 from symform_ros.flight.readiness import fleet_checksum
 from symform_ros.scenario.backends import for_backend
@@ -143,6 +143,13 @@ def test_hosts_must_agree_on_the_vehicle_but_know_nothing_of_the_truth():
         for settings in ([], ["vehicle.slowness=2"], ["sim.vehicle.slowness=2"])
     )
     assert plain == untold != told
+
+
+def test_the_x500s_summary_follows_from_its_gains():
+    x500 = VEHICLES["x500"]
+    implied = summarised(x500)
+    assert (*x500.delay, *x500.lag) == pytest.approx((*implied.delay, *implied.lag), rel=0.03)
+    assert x500.slowness == pytest.approx(implied.slowness, rel=0.01)
 
 
 def test_gazebo_flies_the_x500_and_gives_px4_the_true_gains():
