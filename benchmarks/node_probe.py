@@ -125,6 +125,7 @@ def main(path, style, clock, result):
     phases = set()
     orders = wire.json_subscription(node, wire.ORDER, Order, lambda order: phases.add(order.phase))
     run = plain_runner(nodes) if style == "plain" else host.Host(nodes, clock == "simulated").run
+    node.simulated = True  # on either clock, or the simulation's coordinator would not hear it
     gc.freeze()
     run(lambda: Phase.FORMATION in phases)
     node.destroy_subscription(orders)

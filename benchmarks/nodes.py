@@ -16,7 +16,8 @@ import common
 import numpy as np
 
 from symform_ros.bringup import isolation
-from symform_ros.bringup.interfaces import px4_msgs_environment
+from symform_ros.bringup.generating import in_front
+from symform_ros.bringup.interfaces import missing_types
 from symform_ros.bringup.processes import list_processes
 from symform_ros.bringup.setup import Process, Role, Setup
 from symform_ros.bringup.supervisor import Supervisor
@@ -44,7 +45,7 @@ def measure(shape, style, speed=1.0):
         processes.append(
             Process("probe", Role.DRONE, (sys.executable, PROBE, path, style, clock, str(result)))
         )
-        env = isolation.isolated(os.environ | px4_msgs_environment(), domain)
+        env = isolation.isolated(os.environ | in_front(missing_types(), os.environ), domain)
         with Supervisor(processes, env, folder / "logs", simulated=True):
             deadline = time.monotonic() + 180
             while not result.exists():

@@ -133,17 +133,19 @@ def _best_loop(evidence: Evidence, first: Vehicle) -> tuple[Vehicle, float]:
 
     def model(logs: Array) -> Vehicle:
         p, i, tilt_rate, drag = np.exp(logs).tolist()
-        gains = {
-            "proportional": (p, p, first.proportional[2]),
-            "integral": (i, i, first.integral[2]),
-        }
-        return replace(first, **gains, attitude_frequency=tilt_rate, drag=drag)  # type: ignore[arg-type]
+        return replace(
+            first,
+            proportional=(p, p, first.proportional[2]),
+            integral=(i, i, first.integral[2]),
+            attitude_frequency=tilt_rate,
+            drag=drag,
+        )
 
     def residuals(logs: Array) -> Array:
         errors = evidence.errors(model(logs))[:, LEVEL].ravel() / scale
         return np.concatenate([errors, np.sqrt(_PRIOR) * (logs - start) / 2])
 
-    bounds = np.log([[0.1, 0.005, 0.5, 0.01], [10, 10, 20, 3]])
+    bounds = np.log([[0.1, 0.005, 0.5, 0.01], [10.0, 10.0, 20.0, 3.0]])
     vehicle = model(least_squares(residuals, start, bounds=bounds, max_nfev=25, ftol=1e-3).x)
     misfit = np.linalg.norm(evidence.errors(vehicle)[:, LEVEL]) if is_stable(vehicle) else np.inf
     return vehicle, float(misfit)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -36,7 +37,7 @@ def is_stable(vehicle: Vehicle) -> bool:
         pid = Polynomial(
             [vehicle.integral[axis], vehicle.proportional[axis], vehicle.derivative[axis]]
         )
-        poles = (actuator * rate * (rate + old * vehicle.drag) + old * pid).roots()
+        poles: Array = (actuator * rate * (rate + old * vehicle.drag) + old * pid).roots()
         if (np.abs(1 - PERIOD * poles) < 1 - 1e-9).any():
             return False
     return True
@@ -75,7 +76,9 @@ def slowest_of(vehicles: Sequence[Vehicle]) -> Vehicle:
     up = max(kinds, key=lambda kind: kind.response_time[1])
     triples = "proportional", "integral", "derivative", "delay", "lag"
     limits = "max_climb", "max_descent", "max_level", "max_tilt"
-    changes = {name: (*getattr(level, name)[:2], getattr(up, name)[2]) for name in triples}
+    changes: dict[str, Any] = {
+        name: (*getattr(level, name)[:2], getattr(up, name)[2]) for name in triples
+    }
     least = {name: min(getattr(kind, name) for kind in kinds) for name in limits}
     most = {
         name: max(getattr(kind, name) for kind in kinds) for name in ("slowness", "mass", "span")

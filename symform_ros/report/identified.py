@@ -56,8 +56,9 @@ class Identified:
         for name, fit in list(self.fits.items())[:_PLOTTED]:
             motions = self._motions[name]
             models = Evidence(motions).modelled(fit.vehicle)
-            for axis in np.flatnonzero([fit.level, fit.level, fit.vertical]).tolist():
-                _plot(gallery, f"{name} {_AXES[axis]}".strip(), motions, models, axis)
+            for axis, quality in enumerate((fit.level, fit.level, fit.vertical)):
+                if quality:
+                    _plot(gallery, f"{name} {_AXES[axis]}".strip(), motions, models, axis)
         yield page.grid(gallery.figures)
 
     def _slowest(self) -> Fit:

@@ -35,7 +35,7 @@ def flight_motions(log: FlightLog, drone: int) -> list[Motion]:
     command = np.array([frame.commands[drone] for frame in frames])
     steered = [f.phases[drone] in ("formation", "hold") and drone not in f.unseen for f in frames]
     # A recording repeats each reported command until the next, where a simulation logs every one.
-    new = np.diff(command, axis=0, prepend=np.inf).any(axis=1)
+    new = np.abs(np.diff(command, axis=0, prepend=np.inf)).sum(axis=1) > 0
     held = np.mean(new[steered]) < 0.7 if any(steered) else False
     sent = times[new] + (-_REPORTED if held else _HELD)
     seen = times - (0 if log.truth else log.scenario["poses"]["delay"])

@@ -88,7 +88,8 @@ def with_parameter_file(description: Any, folder: Path) -> Any:
     }
     if not values:
         raise InputError(f"{path}: holds none of a PX4 multicopter's velocity or attitude gains.")
-    return replace(description, params=None, **(values | description.px4_parameters))
+    values.update(description.px4_parameters)
+    return replace(description, params=None, **values)
 
 
 def overlaid(fleet: Description, own: Description | None) -> Description:

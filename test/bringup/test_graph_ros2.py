@@ -80,7 +80,7 @@ def test_launch_flies_the_tools_look_in_and_ctrl_c_gives_the_verdict(ros2, tmp_p
         said = process.stdout.read()
         status, run = flight.finish()
     assert (status, run["formed"], run["landed"]) == (1, False, True)
-    assert ("Did not form" in said, "ERROR" in said) == (True, False), said
+    assert ("Not formed." in said, "ERROR" in said) == (True, False), said
     assert "INFO" not in (tmp_path / "logs/coordinator.log").read_text()
 
 

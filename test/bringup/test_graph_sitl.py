@@ -80,7 +80,8 @@ def test_a_flight_on_noisy_faulty_capture_outlasts_a_starved_px4(tmp_path, backe
         status, run = flight.finish()
         said = flight.process.stdout.read()
     assert 0.0015 < np.std(standing) < 0.008
-    assert [event for event in flight.events if "px4_" in event] == ["px4_2: it has no pose"]
+    troubles = [event for event in flight.events if "px4_" in event and "--calibrate" not in event]
+    assert troubles == ["px4_2: it has no pose"]  # SIH's drag may draw a remark from the watchdog
     assert (status, run["judged_on"], run["landed"]) == (0, "truth", True), said
     assert "3 of 3 drones in the simulator" in said
     assert "Check the agent" not in said

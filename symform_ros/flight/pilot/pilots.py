@@ -135,7 +135,7 @@ class Pilots:
                 command=vector(self._command[row]),
                 values=values.get(row),
                 last_order=self._order if unheard else None,
-                finding=watchdog and watchdog.finding(row),
+                finding=watchdog.finding(row) if watchdog else None,
             )
             for row, forming in enumerate(self.forming.tolist())
         ]
