@@ -2,7 +2,6 @@
 
 import json
 
-import jsonschema
 import numpy as np
 import pytest
 from helpers import design_of, scenario_of
@@ -55,7 +54,7 @@ def test_a_parameter_file_is_read_and_then_no_longer_needed(tmp_path, data):
     vehicle, dumped = scenario.assumed_vehicle, dump_scenario(scenario)
     assert (vehicle.proportional[0], vehicle.max_descent) == (1.25, 0.7)
     assert vehicle.attitude_frequency > 8
-    jsonschema.validate(json.loads(dumped), json_schema())
+    pytest.importorskip("jsonschema").validate(json.loads(dumped), json_schema())
     assert parse_scenario(dumped).vehicles == models_in(json.loads(dumped)) == [vehicle] * 4
 
 
