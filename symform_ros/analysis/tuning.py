@@ -30,7 +30,7 @@ def tune(formation: Formation, plant: Plant, size_scheme: str = "consensus") -> 
     lead = (
         0.0
         if vehicle.ideal
-        else round(LEAD_SHARE * (vehicle.delay[0] + vehicle.lag[0] + plant.pose_delay), 2)
+        else round(LEAD_SHARE * (vehicle.response_time[0] + plant.pose_delay), 2)
     )
     bias = 0.0 if vehicle.ideal else round(BIAS_GAIN / vehicle.slowness, 2)
     base = Gains((1.0,), size_scheme=size_scheme, lead=lead, bias=bias)

@@ -88,10 +88,11 @@ class Likeness:
 
     def _choose(self) -> bool:
         misfit, unanswered = self._misfit[..., :-1], self._misfit[..., -1]
-        to_beat = _CLEARLY * misfit.min(axis=-1) + _EVIDENCE
+        best = misfit.min(axis=-1)
+        to_beat = _CLEARLY * best + _EVIDENCE
         present = np.take_along_axis(misfit, self.chosen[..., None], axis=-1)[..., 0]
         self.shown |= unanswered[0] > to_beat[0]
-        explained = unanswered > _EXPLAINED * misfit.min(axis=-1) + 2 * _EVIDENCE
+        explained = unanswered > _EXPLAINED * best + 2 * _EVIDENCE
         if not (refuted := explained & (present > to_beat)).any():
             return False
         self.chosen = np.where(refuted, misfit.argmin(axis=-1), self.chosen)

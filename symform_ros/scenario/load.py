@@ -151,7 +151,7 @@ def _completed(scenario: Scenario) -> Scenario:
     listed = tuple(d if d.name else replace(d, name=UNNAMED, px4_namespace="") for d in listed)
     chosen = [index for index, drone in enumerate(listed) if not drone.spare][:count]
     drones = tuple(listed[index] for index in chosen)
-    spares = tuple(drone for index, drone in enumerate(listed) if index not in set(chosen))
+    spares = tuple(listed[index] for index in sorted(set(range(len(listed))) - set(chosen)))
     if len(drones) < count:
         raise KeyProblem(
             "drones",
