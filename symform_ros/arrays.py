@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Vector = tuple[float, float, float]
+ZERO: Vector = (0.0, 0.0, 0.0)
 FAR = 1e5  # no real position or velocity is larger
 
 
@@ -32,10 +33,27 @@ def cross_matrix(axis: Array) -> Array:
     return np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
 
 
+def rotation(turn: Array) -> Array:
+    """Return the matrices (..., 3, 3) of turns (..., 3): about each one's axis, by its length."""
+    angle = norm(turn)[..., None, None]
+    cross = np.einsum("...k,kij->...ij", turn, _CROSS)
+    half = np.sinc(angle / (2 * np.pi))
+    matrices: Array = np.eye(3) + np.sinc(angle / np.pi) * cross + half**2 / 2 * (cross @ cross)
+    return matrices
+
+
+_CROSS = np.array([cross_matrix(axis) for axis in np.eye(3)])
+
+
 def vector(values: Any) -> Vector:
     """Return three plain floats."""
     x, y, z = values
     return float(x), float(y), float(z)
+
+
+def vectors(rows: Array) -> tuple[Vector, ...]:
+    """Return rows (n, 3) as plain floats, to a hundredth of a millimetre."""
+    return tuple(map(tuple, rows.round(5).tolist()))
 
 
 # For one vector at a time, plain floats are ten times as quick as NumPy.

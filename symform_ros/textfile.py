@@ -8,8 +8,8 @@ from symform_ros.errors import InputError
 MAX_BYTES = 1_000_000
 
 
-def read_text(path: Path, limit: int = MAX_BYTES) -> str:
-    """Return the file's text with plain newlines, whatever its encoding."""
+def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
+    """Return a file's content, or raise InputError."""
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: not a regular file. Name the file itself.")
@@ -19,6 +19,12 @@ def read_text(path: Path, limit: int = MAX_BYTES) -> str:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
     if len(data) > limit:
         raise InputError(f"{path}: larger than the limit of {limit // 1000} kB.")
+    return data
+
+
+def read_text(path: Path, limit: int = MAX_BYTES) -> str:
+    """Return the file's text with plain newlines, whatever its encoding."""
+    data = read_bytes(path, limit)
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError:

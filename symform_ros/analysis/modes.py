@@ -20,7 +20,7 @@ def polygon_eigenvalues(
     They are sum_m 2 k_m (cos(c a_m) - cos(c a_m + 2 pi m j / n)) for harmonics j, with
     a_m = m pi / n + size angle; c is 1 in the plane, where each counts twice, and 0 across it.
     """
-    steps = np.flatnonzero(gains[: count - 2]) + 1
+    steps = np.flatnonzero(gains[: max(count - 2, 1)]) + 1
     weights = 2 * np.array(gains)[steps - 1]
     turn = 2 * np.pi * np.arange(1, count)[:, None] * steps / count
     angle = np.pi * steps / count + np.asarray(size_angle)[..., None, None]
@@ -34,7 +34,7 @@ class Modes:
 
     def __init__(self, formation: Formation, gains: Gains) -> None:
         self.law = law = CyclicLaw(formation, gains)
-        self._formation = formation
+        self._formation = formation = law.formation
         self._axial, self._planar, self._grow = map(law.matrix, (AXIAL, PLANAR, GROW))
         self._decoupled = bool((law.sized == 0).any())
         self._free = formation.free_modes

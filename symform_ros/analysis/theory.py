@@ -17,7 +17,7 @@ def polygon_theorem(count: int, gains: tuple[float, ...], internal_bound: float 
     shift = np.exp(1j * harmonic)
     weight = np.abs((1 - shift) + (shift**2 - shift) * np.exp(2j * np.pi * spin / count)) ** 2
     values = np.zeros(weight.shape)
-    for step, gain in enumerate(gains[: count - 2], 1):
+    for step, gain in enumerate(gains[: max(count - 2, 1)], 1):
         angle = spin * step * np.pi / count
         values += 2 * gain * (np.cos(angle) - np.cos(angle + step * harmonic))
     free = np.zeros(weight.shape, dtype=bool)
@@ -31,7 +31,7 @@ def lag_bounds(count: int, gains: tuple[float, ...], size_angle: float) -> tuple
     Both are min(1 / C, 1 / (8 C T)) with T the size angle. The theorem bounds every look-ahead
     chord by the polygon's longest; the relaxed form uses each chord's own length.
     """
-    half, gains = np.pi / count, gains[: count - 2]
+    half, gains = np.pi / count, gains[: max(count - 2, 1)]
     longest = 1 / np.sin(half) if count % 2 == 0 else 1 / (2 * np.sin(half / 2))
     chords = np.sin(half * np.arange(1, len(gains) + 1)) / np.sin(half)
     strict, relaxed = 4 * np.sin(half) * np.array([longest * sum(gains), chords @ gains])

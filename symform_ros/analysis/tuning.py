@@ -26,7 +26,7 @@ _TRIED = np.geomspace(0.05, 40, 60)  # 1/s, the loop gains whose settling is tab
 
 def tune(formation: Formation, plant: Plant, size_scheme: str = "consensus") -> Gains:
     """Choose the look-ahead, the gains and the lead. The result has GAIN_MARGIN in every loop."""
-    vehicle = plant.vehicle
+    vehicle, formation = plant.vehicle, formation.carrier
     lead = (
         0.0
         if vehicle.ideal

@@ -32,7 +32,7 @@ def _by_projection(formation: Formation, spread: Array) -> Array:
 def _by_least_squares(formation: Formation, spread: Array) -> Array:
     """Minimise the summed squared travel. This also starts a solid on its upright side."""
     layouts = [formation.points]
-    if formation.plane_normal is not None:
+    if formation.plane_normal is not None and not formation.oriented:
         period, tries = (2 * np.pi / len(formation), 4) if formation.is_polygon else (2 * np.pi, 24)
         quarter = np.cross(formation.plane_normal, formation.points)
         spins = np.arange(tries) * period / tries

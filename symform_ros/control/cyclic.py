@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from symform_ros.arrays import Array, cross_matrix, norm
+from symform_ros.arrays import Array, cross_matrix, dot, norm
 from symform_ros.control.formation import Formation
 from symform_ros.shapes.shape import face_normal, sides
 
 SIZE_SCHEMES = ("consensus", "local", "decoupled")
-SHARED_VALUES = 5  # what the fleet agrees on: centroid (3), distance error, twist
+SHARED_VALUES = 5  # what the fleet agrees on: centroid (3), distance error, twist or spin
 
 # R(a + s) = AXIAL + cos(s) PLANAR + sin(s) GROW, for the size angle s. The last two are the
 # one-sided terms of the decoupled scheme's rotational controller.
@@ -42,11 +42,16 @@ class CyclicLaw:
     where R_m turns about that normal by m pi / n + alpha_s0 tanh(distance error). It adds
     k_c (centre - centroid). `offsets` is (..., slots, K, 3): each drone's `neighbours`, relative
     to itself. Short rows of `neighbours` are padded with the drone's own slot.
+
+    The law runs on the formation's `carrier`. A flat one that must take its yaw is turned into it
+    at the rate k_c too.
     """
 
     def __init__(
         self, formation: Formation, gains: Gains, slots: Sequence[int] | None = None
     ) -> None:
+        self._to_carrier = formation.carrier.points - formation.points
+        formation = formation.carrier
         self.formation, self.gains = formation, gains
         self.slots = np.arange(len(formation)) if slots is None else np.array(slots, dtype=int)
         self._decoupled = gains.size_scheme == "decoupled" and not formation.is_polygon
@@ -72,6 +77,10 @@ class CyclicLaw:
             len(self.slots), 3 * width, 3 * self.blocks.shape[2]
         )
         self._center = np.array(formation.center)
+        self._spin: Array | None = None  # each slot's motion per radian of spin
+        if formation.plane_normal is not None and formation.oriented:
+            self._spin = np.cross(formation.plane_normal, formation.points[self.slots])
+            self._spin_probe = self._spin / (norm(formation.points) ** 2).mean()
 
     def offsets(self, positions: Array) -> Array:
         """Return each drone's view of its neighbours, given all slots' positions (..., n, 3)."""
@@ -92,7 +101,9 @@ class CyclicLaw:
         values = np.zeros((*own.shape[:-1], SHARED_VALUES))
         values[..., :3] = own
         values[..., 3] = self.distance_error(offsets) * self.size_share + room
-        if self._decoupled:
+        if self._spin is not None:
+            values[..., 4] = dot(own - self._center, self._spin_probe)
+        elif self._decoupled:
             values[..., 4] = (offsets * self.twist_probe).sum(axis=(-1, -2))
         return values
 
@@ -110,7 +121,9 @@ class CyclicLaw:
             + np.sin(angle) * terms[..., GROW, :]
             + gains.center * (self._center - shared[..., :3])
         )
-        if self._decoupled:
+        if self._spin is not None:
+            command -= gains.center * shared[..., 4:] * self._spin
+        elif self._decoupled:
             twist = gains.twist * shared[..., 4:]
             command += np.maximum(twist, 0) * terms[..., FORWARD, :]
             command -= np.minimum(twist, 0) * terms[..., BACKWARD, :]
@@ -118,6 +131,7 @@ class CyclicLaw:
 
     def command(self, positions: Array) -> Array:
         """Return the whole fleet's commands for positions (..., n, 3), with instant consensus."""
+        positions = positions + self._to_carrier
         offsets = self.offsets(positions)
         shared = self.contribution(positions, offsets).mean(axis=-2, keepdims=True)
         return self.velocity(offsets, shared)
@@ -145,7 +159,7 @@ class CyclicLaw:
             normal, count = face_normal(self.formation.points, face), len(face)
             axial, turn = np.outer(normal, normal), cross_matrix(normal)
             planar = np.eye(3) - axial
-            for step, gain in enumerate(self.gains.cyclic[: count - 2], 1):
+            for step, gain in enumerate(self.gains.cyclic[: max(count - 2, 1)], 1):
                 if gain == 0:
                     continue
                 cos, sin = np.cos(step * np.pi / count), np.sin(step * np.pi / count)

@@ -31,7 +31,8 @@ def _reader(kind: Any) -> Callable[[Any], Any]:
     parts = get_args(kind)
     if type(None) in parts:
         inner = _reader(parts[0])
-        return lambda value: None if value is None else inner(value)
+        kept = (str, type(None)) if str in parts else type(None)
+        return lambda value: value if isinstance(value, kept) else inner(value)
     if get_origin(kind) is tuple and parts[-1] is ...:
         item = _reader(parts[0])
         return lambda value: tuple(map(item, _checked(value, list)))

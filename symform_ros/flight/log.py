@@ -7,7 +7,8 @@ import numpy as np
 
 from symform_ros.arrays import Array
 from symform_ros.flight.messages import Order, Plan
-from symform_ros.scenario.model import CAPTURE_SOURCES
+from symform_ros.safety.obstacles import Solid
+from symform_ros.scenario.model import CAPTURE_SOURCES, Obstacle
 
 FRAME_PERIOD = 0.04  # s
 PHASES = ("formation", "takeoff", "hold", "landing", "ground")
@@ -24,6 +25,7 @@ class Frame:
     epoch: int  # of the plan last ordered
     overturned: tuple[int, ...] = ()  # drones that the simulator shows on their side or back
     unseen: tuple[int, ...] = ()  # drones whose bridge had no position, whatever a simulator knows
+    aim: tuple[float, ...] = ()  # see Order.aim
 
     @property
     def phase(self) -> str:
@@ -59,6 +61,12 @@ class FlightLog:
     def min_distance(self) -> float:
         """The least distance allowed, m."""
         return float(self.scenario["avoidance"]["min_distance"])
+
+    @property
+    def obstacles(self) -> tuple[Solid, ...]:
+        """Those of the scenario."""
+        listed = self.scenario["avoidance"].get("obstacles", ())
+        return tuple(Obstacle(entry.get("cylinder"), entry.get("box")).solid for entry in listed)
 
     def column(self, name: str) -> Array:
         """Return one field of every frame, stacked."""

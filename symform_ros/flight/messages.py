@@ -5,9 +5,10 @@ from enum import Enum
 
 import numpy as np
 
-from symform_ros.arrays import Vector, vector
+from symform_ros.arrays import ZERO, Vector, vector
 from symform_ros.control.cyclic import Gains
 from symform_ros.control.formation import Formation
+from symform_ros.control.motion import Motion
 from symform_ros.safety.watchdog import Finding
 from symform_ros.scenario.model import FormationSpec
 
@@ -70,6 +71,29 @@ class Order:
     tickets: tuple[int, ...] = ()  # each drone's own; see warrant.py
     silent: tuple[int, ...] = ()  # drones whose bridge has stopped: follow them in the capture
     stretches: tuple[tuple[int, Vector], ...] = ()  # drones that are slower than assumed, by axis
+    motion: Motion = Motion()  # the plan's reference
+    progress: float = 0.0  # s on that reference's clock
+    pace: float = 1.0  # at which the clock is to run
+    center: Vector | None = None  # where the reference's centre is by now
+    velocity: Vector = ZERO  # and how it moves
+    settled: bool = True  # whether every change that was asked for is over
+    changes: int = 0  # how many were asked for, besides the steps
+    given_up: int = 0  # how many could not be completed
+    scripted: bool = False  # whether a script leads, in place of the steps and the duration
+
+    @property
+    def middle(self) -> Vector:
+        """The centre of the formation, as far as it has come."""
+        return self.center or self.spec.center or ZERO
+
+    def aim(self, age: float = 0.0) -> tuple[float, ...]:
+        """Return the shift and the turn that take the plan's formation to the one to judge by.
+
+        That is where the reference will end, at the attitude that it has `age` s after this order.
+        """
+        time = self.progress + self.pace * age * (self.phase is Phase.FORMATION)
+        aim = self.motion.shift + self.motion.turn_at(time)
+        return aim if any(aim) else ()
 
 
 @dataclass(frozen=True)
@@ -86,14 +110,16 @@ class Plan:
     faces: tuple[tuple[int, ...], ...]
     edges: tuple[tuple[int, int], ...]
     run: int = 0
+    oriented: bool = False
+    irregular: bool = False
 
     def __post_init__(self) -> None:
         slots = set(range(len(self.points)))
         sound = (
-            len(set(self.members)) == len(self.members) == len(slots) >= 3
+            len(set(self.members)) == len(self.members) == len(slots) >= 2
             and set().union(*self.faces) == set().union(*self.edges) == slots
             and all(
-                len({self.points[slot] for slot in face}) == len(face) > 2 for face in self.faces
+                len({self.points[slot] for slot in face}) == len(face) > 2 - self.irregular for face in self.faces
             )
             and min(self.edge, *self.gains.cyclic[:1]) > 0 <= min(self.members)
         )
@@ -106,12 +132,15 @@ class Plan:
         f = formation
         points = tuple(vector(point) for point in f.points.round(9))
         edges = tuple((a, b) for a, b in f.edges.tolist())
-        return cls(epoch, tuple(members), gains, f.name, f.center, f.edge, points, f.faces, edges)
+        shape = f.name, f.center, f.edge, points, f.faces, edges
+        return cls(epoch, tuple(members), gains, *shape, 0, f.oriented, f.irregular)
 
-    def formation(self) -> Formation:
-        """Return the formation described."""
+    def formation(self, aim: tuple[float, ...] = ()) -> Formation:
+        """Return the formation described, moved by an order's `aim`."""
         points, edges = np.array(self.points), np.array(self.edges)
-        return Formation(self.name, points, self.center, self.edge, self.faces, edges)
+        shape = self.name, points, self.center, self.edge, self.faces, edges
+        formation = Formation(*shape, self.oriented, self.irregular)
+        return formation.moved(vector(aim[:3]), vector(aim[3:])) if aim else formation
 
 
 @dataclass(frozen=True)
@@ -134,6 +163,19 @@ class Report:
     last_order: Order | None = None  # sent while the coordinator is silent
     ticket: int = 0  # its bridge's, if it has come over a network
     finding: Finding | None = None  # if its vehicle does not answer as assumed
+    pace: float = 1.0  # of the reference, that it can keep up with
+    stop: Vector | None = None  # where it holds, or will have stopped
+    coming: int = 0  # the epoch of a plan that it is ready to go over to
+
+
+@dataclass(frozen=True)
+class Script:
+    """A script to the coordinator, several times a second for as long as it runs."""
+
+    identity: int
+    ticket: int  # of any drone, to show that it is of this flight
+    leads: bool = False  # whether it has begun to command
+    leaving: bool = False  # whether it has ended as it should
 
 
 @dataclass(frozen=True)

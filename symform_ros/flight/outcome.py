@@ -25,6 +25,7 @@ class Outcome:
     left_armed: tuple[str, ...] = ()  # the drones that were not seen to disarm
     unseen: dict[str, float] = field(default_factory=dict, hash=False)  # s aloft with no position
     calibrated: bool | None = None  # whether every drone could be identified; None for a formation
+    min_clearance: float | None = None  # m from any drone's centre to an obstacle, if there is one
 
     def with_seed(self, seed: int) -> "Outcome":
         """Return the outcome, marked with the seed that replays it."""
@@ -34,8 +35,18 @@ class Outcome:
         """Say whether two drones came closer than allowed."""
         return self.min_separation is not None and self.min_separation < min_distance
 
+    def grazed(self, min_distance: float) -> bool:
+        """Say whether a drone came closer to an obstacle than allowed."""
+        return self.min_clearance is not None and self.min_clearance < min_distance / 2
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether every drone flew every step."""
+        return not (self.lost or self.steps_not_flown)
+
     def succeeded(self, min_distance: float) -> bool:
         """Say whether the fleet formed (or was calibrated), kept its distance, and landed well."""
-        spoilt = self.too_close(min_distance) or self.failure or self.crashed
+        near = self.too_close(min_distance) or self.grazed(min_distance)
+        spoilt = near or self.failure or self.crashed
         done = self.formed if self.calibrated is None else self.calibrated
         return done and not spoilt and self.landed is not False

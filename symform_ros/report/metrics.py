@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from symform_ros.analysis.settling import settling
-from symform_ros.arrays import Array, norm
+from symform_ros.arrays import Array, norm, rotation
 from symform_ros.control.proximity import separation
 from symform_ros.flight.log import FRAME_PERIOD, FlightLog, Frame
 from symform_ros.flight.messages import Phase
 from symform_ros.flight.outcome import Outcome
 from symform_ros.report.crashes import crashed_drones
+from symform_ros.safety.obstacles import Obstacles
 
 _SETTLED, _LAST_FRAMES = 0.1, 10  # m that a drone on the ground may move in so many frames
 _CHUNK = 100_000  # drone-frames measured at a time, to bound memory
@@ -38,6 +39,7 @@ def measure(log: FlightLog) -> Series:
     inverted = np.zeros(count, dtype=bool)
     epochs = np.maximum(log.column("epoch"), min(log.plans, default=0))
     formations = {epoch: plan.formation() for epoch, plan in log.plans.items()}
+    aims = np.array([frame.aim or (0.0,) * 6 for frame in log.frames]).reshape(-1, 6)
     size = max(1, _CHUNK // len(log.names))
     for rows in (np.arange(start, min(start + size, count)) for start in range(0, count, size)):
         # Unknown positions are moved far from everything, and from each other.
@@ -46,13 +48,23 @@ def measure(log: FlightLog) -> Series:
         closest[rows] = np.where(found < 1e6, found, np.nan)
         for epoch in formations.keys() & set(epochs[rows].tolist()):
             part, formation = rows[epochs[rows] == epoch], formations[epoch]
-            errors = formation.errors(positions[part][:, log.plans[epoch].members])
+            members = positions[part][:, log.plans[epoch].members]
+            errors = formation.errors(_as_planned(members, aims[part]))
             edge[part], center[part], shape[part] = errors.edge, errors.center, errors.shape
             inverted[part] = errors.inverted
             miss[part] = errors.miss(formation.edge, log.scenario["formation"]["tolerance"])
     forming = np.array([_is_forming(log, frame) for frame in log.frames], dtype=bool)
     time = log.column("time")
     return Series(time, closest, edge, center, shape, inverted, miss <= 1, forming, miss)
+
+
+def _as_planned(positions: Array, aims: Array) -> Array:
+    """Return positions (frames, n, 3) with each frame's aim undone, to hold against the plan."""
+    if not aims.any():
+        return positions
+    middle = positions.mean(axis=1, keepdims=True)
+    undone: Array = (positions - middle) @ rotation(aims[:, 3:]) + middle - aims[:, None, :3]
+    return undone
 
 
 def _is_forming(log: FlightLog, frame: Frame) -> bool:
@@ -101,7 +113,15 @@ def judge(log: FlightLog, series: Series) -> Outcome:
         crashed=crashed_drones(log),
         left_armed=left_armed,
         unseen=_unseen(log),
+        min_clearance=_clearance(log),
     )
+
+
+def _clearance(log: FlightLog) -> float | None:
+    if not log.frames or not log.obstacles:
+        return None
+    clearances = Obstacles(log.obstacles).clearance(log.column("positions"))
+    return None if np.isnan(clearances).all() else float(np.nanmin(clearances))
 
 
 def _left_armed(log: FlightLog) -> tuple[str, ...]:

@@ -35,6 +35,11 @@ def flight_verdict(outcome: Outcome, min_distance: float) -> str:
         word = "TOO CLOSE:" if outcome.too_close(min_distance) else "Closest"
         scope = " among those seen" if outcome.unseen and outcome.judged_on != "truth" else ""
         parts.append(f"{word} {outcome.min_separation:.2f} m{scope} (limit {min_distance:g} m).")
+    if outcome.min_clearance is not None:
+        word = "TOO CLOSE to" if outcome.grazed(min_distance) else "Closest to"
+        parts.append(
+            f"{word} an obstacle: {outcome.min_clearance:.2f} m (limit {min_distance / 2:g} m)."
+        )
     if outcome.unseen:
         spells = (f"{name} for {seconds:.1f} s" for name, seconds in outcome.unseen.items())
         parts.append(f"Unseen: {', '.join(spells)}.")

@@ -26,13 +26,22 @@ class Finding:
     beaten: bool = False  # it swings on, however soft its gains
 
 
-class Watchdog:
-    """Watches how `count` drones answer their commands, and says how to steer them.
+class Factors:
+    """How to steer each of `count` drones, against the assumed vehicle. None is ever below 1."""
 
-    Every figure is a factor on the assumed vehicle's, and none is ever below 1.
-    """
+    def __init__(self, count: int) -> None:
+        self.stretch = np.ones((count, 3))  # of its response time, on each axis
+        self.slowness = np.ones(count)  # by which the barrier's rate is divided
+        self.softness = np.ones(count)  # by which the gains and the reference's pace are
+        self.caution: Array | float = 1.0  # (count, 1) by which its approach to others is, besides
+        self.speed_limit: Array | float = np.inf  # m/s sideways
+
+
+class Watchdog(Factors):
+    """Watches how the drones answer their commands, and sets the factors by that."""
 
     def __init__(self, assumed: Vehicle, count: int, pose_delay: float) -> None:
+        super().__init__(count)
         self._assumed = assumed
         self._likeness, self._swinging = Likeness(assumed, count, pose_delay), Swinging(count)
         found = [(*kind.response_time, kind.slowness) for kind in candidates(assumed)]
@@ -43,9 +52,7 @@ class Watchdog:
         self._elapsed = self._overdue = 0.0
         self._findings: dict[int, Finding] = {}
         self._softenings = np.zeros(count, dtype=int)
-        self.stretch = np.ones((count, 3))  # of its response time, on each axis
-        self.slowness = np.ones(count)  # by which the barrier's rate is divided
-        self.softness = np.ones(count)  # by which the gains are
+        self._be_cautious()
 
     @property
     def proven(self) -> Array:
@@ -61,11 +68,11 @@ class Watchdog:
         self._airborne = np.zeros_like(self._airborne)
 
     def observe(
-        self, position: Array, command: Array, airborne: Array, jostled: Array, dt: float
+        self, position: Array, command: Array, airborne: Array, jostled: Array, dt: float, intended: Array | float = 0.0
     ) -> bool:
         """Take where the drones are after flying `command` for dt. Say if a factor has changed.
 
-        Those that are `jostled` go to and fro on purpose.
+        Those that are `jostled` go to and fro on purpose, and so may the `intended` velocity.
         """
         self._commanded += dt * command
         self._airborne &= airborne
@@ -76,7 +83,8 @@ class Watchdog:
         velocity = (position - self._from) / self._elapsed * flown[:, None]
         changed = self._likeness.sample(self._commanded / self._elapsed, velocity, flown)
         pace = self._assumed.slowness * self.slowness
-        swinging = self._swinging.sample(velocity, pace, flown & ~jostled)
+        self._be_cautious()
+        swinging = self._swinging.sample(velocity - intended, pace, flown & ~jostled)
         self._overdue = min(self._elapsed + self._overdue - SAMPLE, SAMPLE / 2)
         self._elapsed, self._commanded = 0.0, np.zeros(command.shape)
         self._from, self._airborne = position.copy(), airborne.copy()
@@ -85,6 +93,10 @@ class Watchdog:
         self._softenings += swinging
         self._conclude()
         return True
+
+    def _be_cautious(self) -> None:
+        self.caution = np.where(self.proven, 1.0, CAUTION)[:, None]
+        self.speed_limit = np.where(self.proven, np.inf, CAUTIOUS_SPEED)
 
     def _conclude(self) -> None:
         level, vertical = self._ratios[self._likeness.chosen]

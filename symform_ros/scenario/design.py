@@ -1,7 +1,7 @@
 """A formation with its gains, and the verdict on whether it may fly."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,9 +17,11 @@ from symform_ros.control.formation import Formation
 from symform_ros.control.vehicle import PERIOD, VEHICLES
 from symform_ros.scenario.geometry import build_formation, hazards
 from symform_ros.scenario.model import FormationSpec, Scenario
+from symform_ros.scenario.timeline import timeline
 
 _PAPER = Gains((), size_angle=np.radians(5), center=0.15)
 _DEFAULT_DURATION = (40.0, 600.0)  # s, the shortest and the longest
+_MOST_SHOWN = 30.0  # s of the last move that may fall within that
 _DEFAULT_DRONE_SECONDS = 60_000
 # A value is one lag old when it arrives and two when it is replaced. The extra tenth covers what
 # sampling adds to a pure delay.
@@ -62,7 +64,7 @@ class Design:
     @cached_property
     def tuned(self) -> Gains:
         """What `gains: auto` chooses."""
-        return tune(self.formation, self.plant, self.scenario.control.size)
+        return _tuned(_Tunable(self.formation.carrier), self.plant, self.scenario.control.size)
 
     @cached_property
     def gains(self) -> Gains:
@@ -117,7 +119,7 @@ class Design:
         speed = min(self.scenario.control.max_speed, self.plant.vehicle.max_level, 1.0)
         return float(2 * settling_time(self.modes, self.gains) + travel / speed)
 
-    @property
+    @cached_property
     def duration(self) -> float:
         """Seconds of formation flight, or of calibration."""
         if self.scenario.control.calibrate:
@@ -125,9 +127,31 @@ class Design:
         if self.scenario.sim.duration is not None:
             return self.scenario.sim.duration
         last_step = max((step.at for step in self.scenario.steps), default=0.0)
+        if any(step.is_timed for step in self.scenario.steps):
+            last_step = max(last_step, timeline(self.scenario)[-1].course.motion.end - _MOST_SHOWN)
         shortest, longest = _DEFAULT_DURATION
         longest = min(longest, _DEFAULT_DRONE_SECONDS / len(self.formation))
         return last_step + float(np.ceil(np.clip(self.expected_time, shortest, longest)))
+
+
+@dataclass(frozen=True, eq=False)
+class _Tunable:
+    """Stands for every formation with the same gains: its centre and its yaw make no difference."""
+
+    formation: Formation
+
+    def __hash__(self) -> int:
+        points, formation = self.formation.points, self.formation
+        profile = np.array([norm(points), points[:, 2]]).round(6) + 0.0
+        return hash((formation.name, formation.faces, profile.tobytes()))
+
+    def __eq__(self, other: object) -> bool:
+        return hash(self) == hash(other)
+
+
+@lru_cache(maxsize=64)
+def _tuned(tunable: _Tunable, plant: Plant, size_scheme: str) -> Gains:
+    return tune(tunable.formation, plant, size_scheme)
 
 
 def specs(scenario: Scenario) -> list[FormationSpec]:
@@ -145,11 +169,13 @@ def designs(scenario: Scenario) -> list[Design]:
 
 def objections(all_designs: list[Design]) -> list[str]:
     """Return every reason not to fly any of a scenario's designs. A calibration flies none."""
+    if not all_designs or all_designs[0].scenario.control.calibrate:
+        return []
+    legs = timeline(all_designs[0].scenario)
     return [
         f"step {index}: {reason}" if index else reason
         for index, design in enumerate(all_designs)
-        for reason in design.objections
-        if not design.scenario.control.calibrate
+        for reason in design.objections or (legs[index].objections if index < len(legs) else ())
     ]
 
 

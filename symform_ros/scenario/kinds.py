@@ -205,6 +205,26 @@ class Section:
 
 
 @dataclass(frozen=True)
+class WordOrNumber:
+    """One of a few words, or a number."""
+
+    word: Choice
+    number: Number
+
+    def read(self, node: Node, path: str) -> str | float:
+        if isinstance(node.value, str) and canonical(node.value) in self.word.words:
+            return self.word.read(node, path)
+        try:
+            return self.number.read(node, path)
+        except InputError:
+            span = f"a number from {self.number.low:g} to {self.number.high:g}"
+            raise _expected(node, path, f"{span}, or one of {', '.join(self.word.words)}") from None
+
+    def schema(self) -> Schema:
+        return {"anyOf": [self.word.schema(), self.number.schema()]}
+
+
+@dataclass(frozen=True)
 class WordOrKeys:
     """One of a few words, or a section."""
 

@@ -17,6 +17,7 @@ from symform_ros.control.proximity import closest_pair
 from symform_ros.control.responses import is_stable
 from symform_ros.errors import InputError, did_you_mean
 from symform_ros.scenario import document
+from symform_ros.scenario.conflicts import conflicts
 from symform_ros.scenario.geometry import KeyProblem, build_formation
 from symform_ros.scenario.ground import takeoff_heights
 from symform_ros.scenario.kinds import Schema, Section
@@ -25,6 +26,7 @@ from symform_ros.scenario.model import (
     UNNAMED,
     Drone,
     Fault,
+    FormationSpec,
     Poses,
     Safety,
     Scenario,
@@ -35,14 +37,13 @@ from symform_ros.shapes.mesh import is_mesh_path
 from symform_ros.shapes.shape import regular_ring
 from symform_ros.textfile import read_text
 
-_RESERVED_NAMES = ("formation", "sim", "vicon")
 # Keys that are newer than the format. At their defaults they are not written.
 _ADDED_KEYS = {
     "slack": Poses.slack, "land_at": Safety.land_at, "phase": Fault.phase,
     "watchdog": Safety.watchdog, "downwash": Sim.downwash, "gusts": Sim.gusts,
+    "shape": "", "scale": FormationSpec.scale, "obstacles": (),
 }  # fmt: skip
 _POSE_ERROR = 0.1  # m between the rotor tips at the default min_distance
-_UPSIDE_DOWN = -2.0  # m; a start this low is more likely meant with z down than on a slope
 
 
 def load_scenario(name: str | Path, overrides: Sequence[str] = ()) -> Scenario:
@@ -64,7 +65,7 @@ def parse_scenario(
     listed = scenario.drones
     try:
         scenario = _completed(_with_vehicles(scenario))
-        for key, cause in _conflicts(scenario):
+        for key, cause in conflicts(scenario):
             raise KeyProblem(_as_listed(key, listed), cause)
     except KeyProblem as problem:
         raise InputError(f"{document.locate(root, problem.key)}: {problem}") from None
@@ -76,6 +77,8 @@ def dump_scenario(scenario: Scenario) -> str:
 
     def written(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         given = {key: value for key, value in pairs if value not in (None, _ADDED_KEYS.get(key))}
+        if "at" in given and (scale := dict(pairs).get("scale")):  # in a step, 1 is a change too
+            given["scale"] = scale
         if is_mesh_path(given.get("shape", "")):
             given["shape"] = str((scenario.path.parent / given["shape"]).resolve())
         if not scenario.placed:
@@ -188,89 +191,3 @@ def _ground_spots(scenario: Scenario, formation: Formation) -> Array:
         spots = spacing * np.stack([column, row, np.zeros(count)], axis=1)
     placed: Array = spots - (spots.min(axis=0) + spots.max(axis=0)) / 2
     return placed + np.array([*formation.center[:2], 0])
-
-
-def _conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
-    """Yield (key, cause) for values that are each valid but do not fit together."""
-    yield from _fleet_conflicts(scenario)
-    yield from _vehicle_conflicts(scenario)
-    control, limits = scenario.control, scenario.limits
-    if control.gains and control.gains[0] == 0:
-        yield "control.gains", "the first gain must be above 0. Write decimals with a point."
-    largest = max(map(len, build_formation(scenario, scenario.formation).faces))
-    if control.gains and len(control.gains) > largest - 2:
-        yield "control.gains", f"faces of {largest} drones allow a look-ahead of {largest - 2}."
-    if limits.reach <= limits.min_distance:
-        yield "avoidance.reach", "must be more than min_distance."
-    if scenario.poses.source == "gps" and scenario.poses.origin is None:
-        yield "poses.source", "gps needs poses.origin: [latitude, longitude]."
-    floor, ceiling = limits.fence_min[2], limits.fence_max[2]
-    height = scenario.safety.takeoff_height
-    if not floor < height < ceiling:
-        wall = "avoidance.fence_min" if height <= floor else "avoidance.fence_max"
-        yield (
-            wall if height == Safety.takeoff_height else "safety.takeoff_height",
-            f"safety.takeoff_height ({height:g} m) must lie between the fence's floor "
-            f"({floor:g} m) and its ceiling ({ceiling:g} m).",
-        )
-    for index in np.flatnonzero(takeoff_heights(scenario) > ceiling).tolist():
-        yield f"drones.{index}.start", "too near the fence's ceiling to take off. Raise that."
-    for index, fault in enumerate(scenario.sim.faults):
-        if fault.kind != "coordinator_loss" and fault.drone not in (None, *scenario.names):
-            yield f"sim.faults.{index}.drone", f"name one of {', '.join(scenario.names[:8])}."
-    spec, time = scenario.formation, 0.0
-    for index, step in enumerate(scenario.steps):
-        if not time <= step.at < (scenario.sim.duration or math.inf):
-            yield f"steps.{index}.at", "list the steps in order of time, within sim.duration."
-        spec, time = step.applied_to(spec), step.at
-        try:
-            build_formation(scenario, spec, len(scenario.drones))
-        except KeyProblem as problem:
-            yield problem.key.replace("formation", f"steps.{index}"), problem.cause
-
-
-def _vehicle_conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
-    vehicles, truths = scenario.vehicles, scenario.true_vehicles
-    unstable = {kind for kind in set(vehicles) if not is_stable(kind)}
-    for index, (drone, vehicle) in enumerate(zip(scenario.drones, vehicles, strict=True)):
-        key = f"drones.{index}.vehicle" if drone.vehicle else "vehicle"
-        if vehicle in unstable:
-            yield key, "these gains would swing by themselves. Check them, or use `identify`."
-        if vehicle.ideal != vehicles[0].ideal:
-            yield key, "an ideal vehicle cannot fly among real ones. Make all ideal, or none."
-        if truths[index].ideal != truths[0].ideal:
-            yield f"drones.{index}.true_vehicle", "make every simulated vehicle ideal, or none."
-    if scenario.control.calibrate not in (None, "all", *scenario.names):
-        yield "control.calibrate", f"name one of {', '.join(scenario.names[:8])}, or all."
-
-
-def _fleet_conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
-    names, bodies, boards, limits = set(), set(), set(), scenario.limits
-    for index, (drone, start) in enumerate(zip(scenario.drones, scenario.starts, strict=True)):
-        key = f"drones.{index}"
-        if drone.name in names or drone.name in _RESERVED_NAMES:
-            yield f"{key}.name", f"{drone.name} is already in use. Give each drone its own name."
-        if (drone.body or drone.name) in bodies:
-            yield f"{key}.body", "another drone has this capture body. Give each its own."
-        if drone.px4_path() in boards:
-            yield f"{key}.px4_namespace", "another drone's PX4 has this one. Give each its own."
-        names.add(drone.name)
-        boards.add(drone.px4_path())
-        bodies.add(drone.body or drone.name)
-        if start[2] <= _UPSIDE_DOWN and drone.hovering is None:
-            cause = "below the ground. Here z points up; the paper's points down."
-            yield f"{key}.start", f"{cause} If it does stand there, add `hovering: false`."
-        if start[2] <= 0 and drone.hovering:
-            yield f"{key}.hovering", "it starts on or below the ground. Raise its start."
-        if limits.fences_out(start):
-            yield f"{key}.start", f"{drone.name} starts outside the fence. Give it a start inside."
-    first, second, distance = closest_pair(np.array(scenario.starts))
-    if distance < limits.min_distance:
-        yield (
-            f"drones.{max(first, second)}.start",
-            (
-                f"{scenario.names[first]} and {scenario.names[second]} start "
-                f"{distance:.2f} m apart, "
-                f"less than min_distance ({limits.min_distance:g} m). Move one."
-            ),
-        )

@@ -1,16 +1,18 @@
 """The scenario file, as frozen dataclasses. Each key is declared here once."""
 
-from dataclasses import MISSING, dataclass, field, replace
+import math
+from dataclasses import MISSING, dataclass, field, fields, replace
 from functools import cached_property
 from pathlib import Path
 
-from symform_ros.arrays import Vector
+from symform_ros.arrays import ZERO, Vector, vector
 from symform_ros.control.cyclic import SIZE_SCHEMES
 from symform_ros.control.responses import slowest_of
 from symform_ros.control.vehicle import Vehicle
 from symform_ros.errors import InputError, did_you_mean
-from symform_ros.safety.steering import Limits
-from symform_ros.scenario.kinds import Choice, Items, Namespace, Number, Section, Switch, Text, key
+from symform_ros.safety.limits import Limits
+from symform_ros.safety.obstacles import Solid
+from symform_ros.scenario.kinds import Choice, Items, Namespace, Number, Section, Switch, Text, WordOrNumber, key
 from symform_ros.scenario.vehicles import DESCRIPTION, Description, model_of, overlaid
 from symform_ros.shapes.shape import MAX_DRONES
 
@@ -34,6 +36,10 @@ COORDINATE = Number(-10_000, 10_000)
 ANGLE = Number(-360, 360)
 _POINT = Items(COORDINATE, 3, 3)
 _ANGLES = Items(ANGLE, 3, 3)
+_POINTS = Items(_POINT, 2, MAX_DRONES)
+SCALE = Number(0.01, 100)
+HEADINGS = ("outward", "inward", "forward")
+_HEADING = WordOrNumber(Choice(HEADINGS), ANGLE)
 _TIME = Number(0, MAX_DURATION)
 _SHAPE = Text("a shape's name, such as hexagon, or a mesh file")
 _NAME = Namespace()
@@ -45,15 +51,26 @@ class FormationSpec:
     """What to fly."""
 
     shape: str = key(
-        MISSING, _SHAPE, "A name, J1 to J92, polygon:N, prism:N, antiprism:N, or an OFF or OBJ file"
+        "", _SHAPE, "A name, J1 to J92, polygon:N, prism:N, antiprism:N, or a mesh file"
     )
-    edge: float = key(2.0, EDGE, "Edge length, m")
+    edge: float = key(2.0, EDGE, "Edge length, m. Of an irregular mesh, the mean")
     center: Vector | None = key(
         None, _POINT, "Centroid, m. By default above the origin, with the lowest drone 2 m up"
     )
     rpy_deg: Vector = key((0.0, 0.0, 0.0), _ANGLES, "Turns about the world's x, y and z, in order")
     faces: str = key("all", Choice(("all", "tree")), "Use every face, or the paper's minimal tree")
     tolerance: float = key(0.025, Number(0.001, 0.5), "Error that counts as formed, in edges")
+    points: tuple[Vector, ...] | None = key(None, _POINTS, "Instead of a shape: any points, in m")
+    scale: float = key(1.0, SCALE, "By which the points are multiplied")
+    heading: float | str | None = key(
+        None, _HEADING, "Where the drones face: degrees from x, or a word. By default as they stood"
+    )
+
+    def yawed(self, degrees: float) -> "FormationSpec":
+        """Return it turned about the vertical."""
+        roll, pitch, yaw = self.rpy_deg
+        yaw = round(math.remainder(yaw + degrees, 360), 9)
+        return replace(self, rpy_deg=(roll, pitch, yaw)) if degrees else self
 
 
 @dataclass(frozen=True)
@@ -65,12 +82,50 @@ class Step:
     edge: float | None = key(None, EDGE, "New edge length, m")
     center: Vector | None = key(None, _POINT, "New centroid, m")
     rpy_deg: Vector | None = key(None, _ANGLES, "New attitude")
+    points: tuple[Vector, ...] | None = key(None, _POINTS, "New points, one for each drone")
+    scale: float | None = key(None, SCALE, "New scale of the points")
+    heading: float | str | None = key(None, _HEADING, "New heading")
+    path: tuple[Vector, ...] | None = key(
+        None, Items(_POINT, 1, 100), "Waypoints for the centroid, m. It ends on the last"
+    )
+    speed: float | None = key(None, Number(0.01, 12), "Of the centroid, m/s. Instead of duration")
+    duration: float | None = key(
+        None, Number(0.1, MAX_DURATION), "Seconds that it takes. By default as few as is safe"
+    )
+    spin_deg_s: float | None = key(
+        None, Number(-360, 360), "Spin about the vertical, for its duration or else one turn"
+    )
+
+    @classmethod
+    def between(cls, before: FormationSpec, after: FormationSpec) -> "Step":
+        """Return the step from one formation to another, as far as a step can say it."""
+        names = {field.name for field in fields(cls)}
+        changes = {n: v for n, v in vars(after).items() if n in names and v != "" and v != getattr(before, n)}
+        return cls(0.0, **changes)
+
+    @property
+    def spun_deg(self) -> float:
+        """How far it spins."""
+        rate = self.spin_deg_s or 0.0
+        return rate * self.duration if self.duration else math.copysign(360 * bool(rate), rate)
+
+    @property
+    def is_paced(self) -> bool:
+        """Whether it says how quick it is."""
+        return bool(self.speed or self.duration or self.spin_deg_s)
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether it needs a reference, whatever the gains."""
+        return self.is_paced or bool(self.path)
 
     def applied_to(self, spec: FormationSpec) -> FormationSpec:
         """Return the formation after this step."""
-        changes = {name: value for name, value in vars(self).items() if value is not None}
-        del changes["at"]
-        return replace(spec, **changes)
+        if self.shape or self.points:
+            spec = replace(spec, shape="", points=None, scale=1.0)
+        changes = {name: v for name, v in vars(self).items() if v is not None and name in vars(spec)}
+        changes |= {"center": self.path[-1]} if self.path else {}
+        return replace(spec, **changes).yawed(self.spun_deg)
 
 
 @dataclass(frozen=True)
@@ -105,6 +160,25 @@ class Control:
     calibrate: str | None = key(
         None, _NAME, "all, or one drone's name: fly small steps in place of the formation"
     )
+    feedforward: bool | None = key(
+        None, Switch(), "Whether to form and morph along planned runs. By default with `gains: auto`"
+    )
+
+
+@dataclass(frozen=True)
+class Obstacle:
+    """Something to keep clear of."""
+
+    cylinder: Vector | None = key(None, _POINT, "x, y and radius, m: from floor to ceiling")
+    box: tuple[Vector, Vector] | None = key(None, Items(_POINT, 2, 2), "Two opposite corners, m")
+
+    @property
+    def solid(self) -> Solid:
+        """The space that it takes."""
+        if self.cylinder:
+            return Solid.cylinder(*self.cylinder)
+        corners = self.box or (ZERO, ZERO)
+        return Solid(vector(map(min, *corners)), vector(map(max, *corners)))
 
 
 @dataclass(frozen=True)
@@ -125,6 +199,7 @@ class Avoidance:
     tanh_gain: float = key(1.2, Number(0, 100), "Gain of the tanh law")
     fence_min: Vector = key((-1e4, -1e4, 0.3), _POINT, "Lower corner of the fence; z is the floor")
     fence_max: Vector = key((1e4, 1e4, 1e4), _POINT, "Upper corner of the fence; z is the ceiling")
+    obstacles: tuple[Obstacle, ...] = key((), Items(Section(Obstacle), 0, 100), "Things in the room")
 
 
 @dataclass(frozen=True)
@@ -337,6 +412,13 @@ class Scenario:
         return self.poses.source in CAPTURE_SOURCES
 
     @property
+    def plans_transit(self) -> bool:
+        """Whether the fleet forms along planned runs, and not by the law alone."""
+        if self.control.feedforward is None:
+            return self.control.gains is None or bool(self.avoidance.obstacles)
+        return self.control.feedforward
+
+    @cached_property
     def limits(self) -> Limits:
         """What the steering keeps to."""
         avoidance = self.avoidance
@@ -349,4 +431,5 @@ class Scenario:
             fence_min=avoidance.fence_min,
             fence_max=avoidance.fence_max,
             pose_delay=self.poses.delay,
+            obstacles=tuple(obstacle.solid for obstacle in avoidance.obstacles),
         )

@@ -20,6 +20,7 @@ def review(
 ) -> dict[str, Any]:
     """Return the analysis as plain data. docs/method.md explains each entry."""
     formation, gains, modes = design.formation, design.gains, design.modes
+    carrier = formation.carrier
     count, rate, lead_face = len(formation), modes.rate, len(formation.faces[0])
     names = design.scenario.names
     stacked = stacked_slots(formation, design.plant.vehicle.span)
@@ -29,6 +30,7 @@ def review(
         "shape": formation.name,
         "drones": count,
         "faces": len(formation.faces),
+        "on_a_ring": formation.irregular,
         "gains": describe(gains),
         "rate": rate,
         "stable": not design.instability,
@@ -42,11 +44,11 @@ def review(
         "gain_margin_with_lag_error": min(off),
         "settling_time": None if design.instability else settling_time(modes, gains),
         "polygon_theorem": theory.polygon_theorem(count, gains.cyclic, internal_bound)
-        if formation.is_polygon
+        if carrier.is_polygon and count > 2
         else None,
-        "polyhedron_condition": None if formation.is_polygon else rate > 0,
-        "constraint_rank": int(np.linalg.matrix_rank(constraint_matrix(formation), tol=1e-5))
-        if count <= _LARGEST_RANKED
+        "polyhedron_condition": None if carrier.is_polygon else rate > 0,
+        "constraint_rank": int(np.linalg.matrix_rank(constraint_matrix(carrier), tol=1e-5))
+        if 2 < count <= _LARGEST_RANKED
         else None,
         "size_gain_deg": float(np.degrees(gains.size_angle)),
         "size_gain_limit_deg": float(np.degrees(modes.size_angle_limit)) if rate > 0 else 0.0,

@@ -89,7 +89,7 @@ def _named(name: str) -> Shape:
             return make_shape(name, regular_ring(count), [range(count)])
         return _prism(name, count, twisted=family == "antiprism")
     if re.search(r"\.[a-z]\w+$", name):
-        raise InputError(f"there is no shape {name!r}. A mesh must be an .off or .obj file.")
+        raise InputError(f"there is no shape {name!r}. A mesh must be OFF, OBJ, STL or PLY.")
     hint = did_you_mean(name, [*_solids(), *_ALIASES, "dome", "polygon:N", "prism:N"])
     raise InputError(f"there is no shape {name!r}.{hint} `symform shapes` lists them all.")
 

@@ -1,12 +1,15 @@
-"""The user's own shapes, from OFF and OBJ files."""
+"""The user's own shapes, from mesh files."""
 
 import math
+from collections import Counter, defaultdict
 from pathlib import Path
 
 import numpy as np
 
 from symform_ros.arrays import Array
 from symform_ros.errors import InputError
+from symform_ros.shapes.mesh_files import SUFFIXES, read_mesh
+from symform_ros.shapes.points import shape_of_points
 from symform_ros.shapes.shape import (
     MAX_DRONES,
     Face,
@@ -17,108 +20,97 @@ from symform_ros.shapes.shape import (
     regular_ring,
     sides,
 )
-from symform_ros.textfile import read_text
 
 _TOLERANCE = 0.02  # of an edge: admits coordinates rounded to two decimals
-
-_Line = tuple[int, list[str]]
-_Parsed = tuple[list[list[float]], list[tuple[int, Face]]]
-
-
-class _LineError(ValueError):
-    def __init__(self, line: int, cause: str) -> None:
-        super().__init__(f"{line}: {cause}")
+_SAME = 1e-5  # of the mesh's width, within which two vertices are one
+_COPLANAR = math.cos(math.radians(3))  # the flattest fold of any Johnson solid is sharper
 
 
 def is_mesh_path(name: str) -> bool:
     """Say whether a shape's name is that of a mesh file."""
-    return name.lower().endswith((".off", ".obj"))
+    return name.lower().endswith(SUFFIXES)
 
 
 def load_mesh(path: Path) -> Shape:
-    """Load a mesh of regular faces, joined edge to edge. Its scale and winding do not matter."""
-    text = read_text(path).split("\n")
-    numbered = ((n, line.partition("#")[0].split()) for n, line in enumerate(text, 1))
-    lines = [(n, words) for n, words in numbered if words]
-    try:
-        points, faces = (_parse_off if path.suffix.lower() == ".off" else _parse_obj)(lines)
-        return _build(path.stem, points, faces)
-    except _LineError as error:
-        raise InputError(f"{path}:{error}") from None
+    """Load a mesh, with a drone at each vertex. Its scale and winding do not matter.
+
+    If it has regular faces, triangulated or not, the law runs on those. Otherwise it is a set
+    of points.
+    """
+    points, listed = _distinct(*read_mesh(path))
+    if not 2 <= len(points) <= MAX_DRONES:
+        raise InputError(f"{path}: {len(points)} vertices, and a shape needs 2 to {MAX_DRONES}.")
+    faces = [face for face in listed if len(face) > 2]
+    facets = _facets(points, faces)
+    for choice in (faces, facets):
+        if edge := _common_edge(points, choice):
+            return make_shape(path.stem, _polish(points, choice, edge), choice)
+    lines = facets or [face for face in listed if len(face) == 2]
+    return shape_of_points(path.stem, points, edges_of(lines) if lines else None)[0]
 
 
-def _numbers(line: _Line, start: int, count: int) -> list[float]:
-    try:
-        values = [float(word) for word in line[1][start : start + count]]
-    except ValueError:
-        values = []
-    if len(values) < count or not all(abs(value) < 1e9 for value in values):
-        raise _LineError(line[0], f"expected {count} finite numbers, with a decimal point.")
-    return values
+def _distinct(points: Array, faces: list[Face]) -> tuple[Array, list[Face]]:
+    """Exporters repeat a vertex for each face that has its own normal or texture."""
+    kept, index = np.empty((0, 3)), []
+    reach = _SAME * np.ptp(points, axis=0).max() if len(points) else 0.0
+    for point in points:
+        same = np.flatnonzero(np.abs(kept - point).max(axis=1) <= reach)
+        index.append(int(same[0]) if len(same) else len(kept))
+        kept = kept if len(same) else np.vstack([kept, point])
+        if len(kept) > MAX_DRONES:
+            return np.unique(points, axis=0), []
+    renamed = (tuple(dict.fromkeys(index[corner] for corner in face)) for face in faces)
+    return kept, list({frozenset(face): face for face in renamed}.values())
 
 
-def _parse_off(lines: list[_Line]) -> _Parsed:
-    if lines and lines[0][1][0].upper().endswith("OFF"):
-        number, (_, *counts) = lines[0]
-        lines = ([(number, counts)] if counts else []) + lines[1:]
-    if not lines:
-        return [], []
-    vertices, faces = (max(0, int(count)) for count in _numbers(lines[0], 0, 2))
-    if len(lines) <= vertices + faces:
-        cause = f"the file ends before its {vertices} vertices and {faces} faces. Export it again."
-        raise _LineError(lines[-1][0], cause)
-    return [_numbers(line, 0, 3) for line in lines[1 : 1 + vertices]], [
-        (line[0], tuple(int(i) for i in _numbers(line, 1, int(_numbers(line, 0, 1)[0]))))
-        for line in lines[1 + vertices : 1 + vertices + faces]
-    ]
+def _facets(points: Array, faces: list[Face]) -> list[Face]:
+    """Join the faces that lie side by side in one plane, which undoes triangulation."""
+    normals = {face: _unit_normal(points[list(face)]) for face in faces}
+    at_side = defaultdict(list)
+    for face in faces:
+        for side in sides(face):
+            at_side[frozenset(side)].append(face)
+    facets, left = [], dict.fromkeys(faces)
+    while left:
+        group = [first := next(iter(left))]
+        del left[first]
+        for face in group:  # it grows meanwhile
+            for other in (f for side in sides(face) for f in at_side[frozenset(side)]):
+                if other in left and abs(normals[first] @ normals[other]) > _COPLANAR:
+                    group.append(other)
+                    del left[other]
+        facets += _outline(group)
+    return facets
 
 
-def _parse_obj(lines: list[_Line]) -> _Parsed:
-    points, faces = [], []
-    for number, words in lines:
-        if words[0].lower() == "v":
-            points.append(_numbers((number, words), 1, 3))
-        elif words[0].lower() == "f":
-            corners = [word.partition("/")[0] for word in words[1:]]
-            indices = [int(i) for i in _numbers((number, corners), 0, len(corners))]
-            faces.append((number, tuple(i - 1 if i >= 0 else len(points) + i for i in indices)))
-    return points, faces
+def _unit_normal(corners: Array) -> Array:
+    normal: Array = np.linalg.svd(corners - corners.mean(axis=0), full_matrices=False)[2][-1]
+    return normal
 
 
-def _build(name: str, listed: list[list[float]], numbered: list[tuple[int, Face]]) -> Shape:
-    if not numbered:
-        raise _LineError(1, "the mesh has no faces. Export faces as well as vertices.")
+def _outline(group: list[Face]) -> list[Face]:
+    """Return the one face that a group makes, or the group if it has a hole or an inner vertex."""
+    uses = Counter(frozenset(side) for face in group for side in sides(face))
+    rim = [side for face in group for side in sides(face) if uses[frozenset(side)] == 1]
+    beside = defaultdict(set)
+    for a, b in rim:
+        beside[a].add(b)
+        beside[b].add(a)
+    corners = set().union(*group)
+    if any(len(beside[corner]) != 2 for corner in corners):
+        return group
+    outline = list(rim[0])
+    while onward := beside[outline[-1]].difference(outline):
+        outline.append(onward.pop())
+    return [tuple(outline)] if len(outline) == len(corners) else group
 
-    def refuse(index: int, cause: str) -> _LineError:
-        return _LineError(numbered[index][0], f"face {index + 1} {cause}")
 
-    for index, (_, face) in enumerate(numbered):
-        if len(face) < 3 or not all(0 <= corner < len(listed) for corner in face):
-            raise refuse(index, f"needs three or more of the file's {len(listed)} vertices.")
-    # Exporters repeat a vertex for each face that has its own normal or texture.
-    distinct: dict[tuple[float, ...], int] = {}
-    merged = [distinct.setdefault(tuple(point), len(distinct)) for point in listed]
-    if len(distinct) > MAX_DRONES:
-        raise _LineError(1, f"{len(distinct)} vertices are more than the limit of {MAX_DRONES}.")
-    points = np.array(list(distinct))
-    faces = [tuple(merged[corner] for corner in face) for _, face in numbered]
+def _common_edge(points: Array, faces: list[Face]) -> float | None:
+    """Return the edge, if regular faces of one size join every point into one rigid piece."""
+    if len(set().union(*faces)) < len(points) or not _hang_together(faces):
+        return None
     edge = float(np.median(edge_lengths(points, edges_of(faces))))
-    if wrong := [i for i, face in enumerate(faces) if not _is_regular(points[list(face)], edge)]:
-        # Misshapen faces skew the mesh's edge, so one that is only of another size comes last.
-        lengths = {i: edge_lengths(points, edges_of([faces[i]])) for i in wrong}
-        index = min(wrong, key=lambda i: _is_regular(points[list(faces[i])], lengths[i].mean()))
-        raise refuse(
-            index,
-            f"is not a regular polygon: its sides run from {lengths[index].min():.3g} to "
-            f"{lengths[index].max():.3g}. Make every face flat and regular, with the same edge, "
-            "and export without triangulating.",
-        )
-    if (loose := _first_loose_face(faces)) is not None:
-        raise refuse(loose, "has no chain of shared edges to face 1, so the shape is not fixed.")
-    if unused := set(range(len(points))).difference(*faces):
-        raise _LineError(1, f"vertex {merged.index(min(unused)) + 1} is in no face. Remove it.")
-    faces = list({frozenset(face): face for face in faces}.values())
-    return make_shape(name, _polish(points, faces, edge), faces)
+    return edge if all(_is_regular(points[list(face)], edge) for face in faces) else None
 
 
 def _is_regular(corners: Array, edge: float) -> bool:
@@ -132,12 +124,12 @@ def _nearest_regular(corners: Array, edge: float) -> Array:
     return fitted
 
 
-def _first_loose_face(faces: list[Face]) -> int | None:
+def _hang_together(faces: list[Face]) -> bool:
     loose = {index: {frozenset(side) for side in sides(face)} for index, face in enumerate(faces)}
     reached = loose.pop(0)
     while joined := [index for index, edges in loose.items() if not edges.isdisjoint(reached)]:
         reached.update(*(loose.pop(index) for index in joined))
-    return min(loose, default=None)
+    return not loose
 
 
 def _polish(points: Array, faces: list[Face], edge: float) -> Array:

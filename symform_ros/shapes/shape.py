@@ -14,11 +14,15 @@ Face = tuple[int, ...]
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """Points (n, 3) with unit edges, centred on the origin. Faces run clockwise from outside."""
+    """Points (n, 3) with unit edges, centred on the origin. Faces run clockwise from outside.
+
+    An irregular shape has `edges` of its own, whose mean is 1. See points.py for its one face.
+    """
 
     name: str
     points: Array
     faces: tuple[Face, ...]
+    edges: Array | None = None  # (e, 2)
 
 
 def make_shape(name: str, points: Array, faces: Iterable[Sequence[int]]) -> Shape:
@@ -35,6 +39,8 @@ def make_shape(name: str, points: Array, faces: Iterable[Sequence[int]]) -> Shap
 
 def face_normal(points: Array, face: Face) -> Array:
     """Return the unit normal about which the face runs clockwise."""
+    if len(face) == 2:  # the law's ring for two drones, which is level
+        return np.array([0.0, 0.0, 1.0])
     ring = points[list(face)] - points[list(face)].mean(axis=0)
     normal: Array = np.cross(np.roll(ring, -1, axis=0), ring).sum(axis=0)
     return normal / np.linalg.norm(normal)

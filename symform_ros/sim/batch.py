@@ -8,6 +8,10 @@ import numpy as np
 from symform_ros.arrays import Array
 from symform_ros.control.consensus import AverageConsensus, TreeConsensus
 from symform_ros.control.cyclic import CyclicLaw
+from symform_ros.control.following import FORESIGHT, STALL, STALLED, Clock, Guide
+from symform_ros.control.motion import share_left
+from symform_ros.scenario.course import runs_are_clear
+from symform_ros.scenario.envelope import usual
 from symform_ros.control.proximity import nearest, separation
 from symform_ros.control.tracks import filtered_velocity
 from symform_ros.control.vehicle import PERIOD, Vehicle
@@ -18,6 +22,49 @@ from symform_ros.sim.quadcopter import Quadcopters
 from symform_ros.sim.starts import random_biases
 
 _BLOCK = 50  # ticks of noise drawn at a time
+_PACED = 0.1  # s between changes of pace, as with a coordinator
+
+
+class _Runs:
+    """Each world's planned transit, on a clock of its own. One that stalls is given up."""
+
+    def __init__(self, design: Design, starts: Array) -> None:
+        scenario, formation = design.scenario, design.formation
+        self._slots = formation.points + formation.center
+        self._runs = self._slots - starts
+        self._length, self._ease = usual(scenario).quickest(self._runs)
+        self._runs *= runs_are_clear(scenario, starts, self._runs)[:, None, None]
+        self._guide = Guide(scenario.assumed_vehicle, scenario.poses.delay)
+        self._clock, self._wanted = Clock(np.full(len(starts), -FORESIGHT / 2)), np.ones(len(starts))
+        self._waited, self._patience = np.zeros(len(starts)), STALL * design.plant.vehicle.slowness
+
+    def follow(self, traffic: Traffic, steering: Steering, lead: Array, paced: bool) -> Array | float:
+        """Set what is planned in `traffic`, and return what takes positions to deviations."""
+        shape, clock = self._runs.shape, self._clock
+        stretch = steering.stretch.reshape(shape)
+        if (clock.progress > self._length + self._ease + FORESIGHT).all():
+            trim = self._guide.unwind(PERIOD, stretch)
+            traffic.planned = traffic.intended = None
+            traffic.trim = None if trim is None else trim.reshape(-1, 3)
+            return 0.0
+        clock.advance(PERIOD, self._wanted)
+        self._waited = (self._waited + PERIOD) * (clock.pace < STALLED)
+        self._runs[stalled := self._waited > self._patience] = 0
+        guidance = self._guide.follow(self._at, clock, PERIOD, lead, stretch)
+        guidance.command[stalled] = 0
+        if paced:
+            softness = steering.factors.softness.reshape(shape[:2])
+            paces = guidance.paces(traffic.position.reshape(shape)) / softness
+            self._wanted = paces.min(axis=1)
+        traffic.planned = guidance.command.reshape(-1, 3)
+        traffic.intended = guidance.velocity.reshape(-1, 3)
+        traffic.trim = guidance.trim.reshape(-1, 3)
+        return self._slots - guidance.led
+
+    def _at(self, times: Array) -> Array:
+        left = share_left(times, self._length, self._ease)
+        slots: Array = self._slots - left[..., None, None] * self._runs
+        return slots
 
 
 class Batch:
@@ -59,6 +106,8 @@ class Batch:
         else:
             self._consensus = AverageConsensus(self._law.neighbours)
             self._agreed: deque[Array] = deque(maxlen=2)
+        self._runs = _Runs(design, starts) if scenario.plans_transit else None
+        self._to_carrier = design.formation.carrier.points - design.formation.points
         self._tick = 0
         self.command = np.zeros(starts.shape)  # the latest, m/s
 
@@ -82,9 +131,11 @@ class Batch:
                 worlds * count, -1
             )
         lead = self._lead * self._steering.stretch
-        led = (traffic.position + lead * traffic.velocity).reshape(self._shape)
+        led = (traffic.position + lead * traffic.velocity).reshape(self._shape) + self._to_carrier
+        if self._runs:
+            led += self._runs.follow(traffic, self._steering, self._lead, self._every(_PACED))
         offsets = law.offsets(led)
-        room = self._steering.unjammer.room
+        room = 0.0 if self._to_carrier.any() else self._steering.unjammer.room
         room = room if isinstance(room, float) else room.reshape(worlds, count)
         ready: Array | float = 1.0
         if isinstance(self._consensus, TreeConsensus):

@@ -44,7 +44,7 @@ class Rehearsal:
         self.pilots = Pilots(scenario, list(range(count)))
         self.mission: Mission | None = Mission(design, 0.0)
         self.log = FlightLog(scenario.path.stem, json.loads(dump_scenario(scenario)), truth=True)
-        self._order = self.mission.order
+        self._order, self._ordered = self.mission.order, 0.0
         self._ticks = 0
 
     @property
@@ -95,7 +95,8 @@ class Rehearsal:
             phases = tuple(flight_phase(b.stage, self._order.phase, f) for b, f in named)
             unseen = tuple(d for d, bridge in enumerate(bridges) if not bridge.locator.located(now))
             positions, epoch = world.positions.copy(), self._order.epoch
-            self.log.frames.append(Frame(now, positions, commands, phases, epoch, unseen=unseen))
+            aim = self._order.aim(now - self._ordered)
+            self.log.frames.append(Frame(now, positions, commands, phases, epoch, (), unseen, aim))
         self._ticks += 1
 
     def _run_bridges(self, running: list[bool], now: float) -> None:
@@ -123,6 +124,7 @@ class Rehearsal:
         for message in self.mission.step(now):
             if isinstance(message, Order):
                 self._order = self.log.last_order = message
+                self._ordered = now
                 self.pilots.on_order(message, now)
                 for bridge in compress(self.bridges, running):
                     bridge.on_order(message, now)

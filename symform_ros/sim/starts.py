@@ -4,13 +4,14 @@ import numpy as np
 
 from symform_ros.arrays import Array, Vector, norm
 from symform_ros.errors import InputError
+from symform_ros.safety.obstacles import Obstacles
 from symform_ros.safety.steering import MARGIN, Limits
 
 
 def random_starts(
     chance: np.random.Generator, count: int, center: Vector, radius: float, limits: Limits
 ) -> Array:
-    """Draw (count, 3) points evenly from a ball, inside the fence and clear of each other."""
+    """Draw (count, 3) points evenly from a ball, inside the fence and clear of everything."""
     spacing = limits.min_distance + 0.4
     points = np.empty((count, 3))
     found = 0
@@ -18,7 +19,8 @@ def random_starts(
         drawn = chance.uniform(-radius, radius, (4 * count, 3))
         drawn = drawn[norm(drawn) <= radius] + center
         inside = (drawn - MARGIN > limits.fence_min) & (drawn + MARGIN < limits.fence_max)
-        for point in drawn[inside.all(axis=1)]:
+        free = Obstacles(limits.obstacles).clearance(drawn) > limits.standoff
+        for point in drawn[inside.all(axis=1) & free]:
             if norm(points[:found] - point).min(initial=np.inf) >= spacing:
                 points[found] = point
                 found += 1

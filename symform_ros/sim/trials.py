@@ -19,6 +19,7 @@ from symform_ros.errors import InputError
 from symform_ros.flight.log import FlightLog, Frame
 from symform_ros.flight.messages import Plan
 from symform_ros.flight.outcome import Outcome
+from symform_ros.safety.obstacles import Obstacles
 from symform_ros.scenario.design import Design
 from symform_ros.scenario.load import dump_scenario
 from symform_ros.sim.batch import Batch
@@ -88,6 +89,8 @@ def judge(design: Design, batch: Batch, duration: float, settle: float = np.inf)
     """Fly a batch for `duration`, or until all its worlds have been formed for `settle` s."""
     formation, tolerance = design.formation, design.scenario.formation.tolerance
     closest = separation(batch.positions)
+    obstacles = Obstacles(design.scenario.limits.obstacles)
+    clearance = np.full(len(closest), np.inf)
     missed_at, fastest = np.zeros((2, len(closest)))
     ticks, period = max(1, round(duration / PERIOD)), _ERRORS_EVERY * PERIOD
     misses, recent = [], deque[Errors](maxlen=round(NOISY_WINDOW / period) + 1)
@@ -95,6 +98,8 @@ def judge(design: Design, batch: Batch, duration: float, settle: float = np.inf)
         batch.step()
         if tick % _SEPARATION_EVERY == 0:
             closest = np.minimum(closest, separation(batch.positions))
+            if len(obstacles):
+                clearance = np.minimum(clearance, obstacles.clearance(batch.positions).min(axis=1))
         if tick % _ERRORS_EVERY == 0 or tick == ticks:
             recent.append(formation.errors(batch.positions))
             misses.append(recent[-1].miss(formation.edge, tolerance).astype(np.float32))
@@ -116,6 +121,7 @@ def judge(design: Design, batch: Batch, duration: float, settle: float = np.inf)
                 center_error=float(errors.center[world]),
                 inverted=bool(errors.inverted[world]),
                 max_command=float(fastest[world]),
+                min_clearance=float(clearance[world]) if np.isfinite(clearance[world]) else None,
             )
         )
     return outcomes

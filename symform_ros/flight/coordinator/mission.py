@@ -4,20 +4,22 @@ import math
 from dataclasses import replace
 from itertools import zip_longest
 
-import numpy as np
-
-from symform_ros.control.consensus import AverageConsensus
-from symform_ros.control.cyclic import CyclicLaw
+from symform_ros.arrays import Vector
+from symform_ros.flight.coordinator.driving import Driver
+from symform_ros.flight.coordinator.leash import Leash
+from symform_ros.flight.coordinator.navigator import NOTICE, Navigator
+from symform_ros.scenario.conflicts import step_conflicts
+from symform_ros.scenario.timeline import next_travel
 from symform_ros.errors import InputError
-from symform_ros.flight.coordinator import planner
+from symform_ros.flight.coordinator import driving, leash, planner
 from symform_ros.flight.coordinator.findings import Findings
 from symform_ros.flight.coordinator.roster import Roster
-from symform_ros.flight.messages import IN_THE_AIR, LEASE, Consensus, Order, Phase, Plan, Stage
+from symform_ros.flight.messages import IN_THE_AIR, LEASE, Consensus, Order, Phase, Plan, Script, Stage
 from symform_ros.flight.readiness import fleet_problems
 from symform_ros.flight.warrant import new_token
 from symform_ros.scenario.design import Design
 from symform_ros.scenario.ground import takeoff_heights
-from symform_ros.scenario.model import FormationSpec, Scenario
+from symform_ros.scenario.model import FormationSpec, Scenario, Step
 
 _REVIEW_PERIOD = 0.1  # s
 _ORDER_PERIOD = 0.2  # s
@@ -36,7 +38,7 @@ _EARLY = 1e-3  # s: rounding must not make a period miss its tick
 class Mission:
     """Leads the fleet. Feed `roster`, call `step`, and send what it returns.
 
-    A plan changes only in HOLD, and flies only once every member has reported holding it. The
+    A plan flies only once every member has reported holding it; see navigator.py. The
     mission stores nothing: started while the fleet flies, it goes on from the drones' last order.
     With `autostart` it takes off when all are ready. Unless `attended`, a hold ends in a landing.
     """
@@ -51,42 +53,58 @@ class Mission:
     ) -> None:
         self._attended = attended
         self._scenario: Scenario = design.scenario
-        self._design: Design | None = design  # of order.spec; None until one is chosen
         self._duration, self._autostart = design.duration, autostart
         self._heights = takeoff_heights(self._scenario)
         self.roster = Roster(self._scenario, simulated)
         self.roster.bench(set(self.roster.members) - set(self._scenario.flyers))
         self._findings = Findings(self._scenario.names)
         self.order = Order(Phase.GROUND, self._scenario.formation, run=new_token())
-        self.plan: Plan | None = None
+        # A simulation that runs fast hears from outside no more often for that.
+        patience = max(self._scenario.sim.speed, 1.0) if simulated else 1.0
+        self.driver, self._leash = Driver(patience * driving.SILENCE), Leash(patience * leash.SILENCE)
+        self._navigator = Navigator(design, self.roster, self.order.run, self.driver)
+        self._step_under_way, self._refusal = 0, ""
         self._since = self._stepped = self._unblocked_at = now
         self._reviewed = self._ordered = self._averaged = self._deadline = -math.inf
         self._sent: Order | None = None
         self._suspects: dict[int, str] = {}
         self._events: list[str] = []
         self._elapsed = 0.0
-        self._first_plan = True
         self._warned = False  # of drones that were not seen to disarm
+
+    @property
+    def plan(self) -> Plan | None:
+        """The plan in force."""
+        return self._navigator.plan
+
+    @property
+    def goal(self) -> FormationSpec:
+        """The formation at the end of all that has been asked for."""
+        return self._navigator.spec
 
     def step(self, now: float) -> list[Order | Plan | Consensus | str]:
         """Advance, and return the messages that are due. Text is an event for the operator."""
         if self.order.phase in _AT_WORK:
             self._elapsed += now - self._stepped
+        if self._is_forming:
+            self._navigator.advance(now - self._stepped)
         self._stepped, out = now, list[Order | Plan | Consensus | str]()
         if now - self._reviewed >= _REVIEW_PERIOD - _EARLY:
             self._reviewed = now
             self._review(now)
+            self.order = self._navigator.written_in(replace(self.order, scripted=self._leash.leads))
+            if plan := self.order.phase in IN_THE_AIR and self._navigator.plan_to_send(now):
+                out.append(plan)
         due = self.order != self._sent or now - self._ordered >= _ORDER_PERIOD - _EARLY
         # On the ground it stays silent: the fleet may be flying for an earlier coordinator.
         if (due or now - self._since < _INSISTENCE) and self.order.phase is not Phase.GROUND:
-            self._sent = self.order = replace(self.order, elapsed=round(self._elapsed, 2))
+            self.order = replace(self.order, elapsed=round(self._elapsed, 2))
+            self._sent = self.order = self._navigator.timed(self.order)
             self._ordered = now
-            out.append(self.order)
-            if self.plan and self.order.phase is Phase.HOLD and not self._all_hold_plan(now):
-                out.append(self.plan)
+            out.insert(0, self.order)
         if now - self._averaged >= self._scenario.control.lag - _EARLY:
             self._averaged = now
-            out += self._consensus(now)
+            out += self._navigator.consensus(now) if self.order.phase in IN_THE_AIR else []
         out += self._events
         self._events = []
         return out
@@ -126,13 +144,61 @@ class Mission:
 
     def change(self, spec: FormationSpec, now: float) -> None:
         """Fly another formation. Raise InputError, and change nothing, if it fails the checks."""
+        step = Step.between(self.goal, spec)
+        if step.applied_to(self.goal) == spec:
+            return self.take(step, now)
+        self._require_a_formation()
+        design = planner.checked_design(self._scenario, spec, len(self.roster.members))
+        self._navigator.replace_course(spec, design)
+        self._changed(now, hold=True)
+
+    def take(self, step: Step, now: float) -> None:
+        """Take a step at once. Raise InputError, and change nothing, if it fails the checks."""
+        self._require_a_formation()
+        for key, cause in step_conflicts(step, self.goal):
+            raise InputError(f"{key}: {cause}")
+        self._changed(now, self._navigator.change(replace(step, at=0.0), self._is_forming))
+
+    def send_to(self, center: Vector, yaw_deg: float | None, now: float) -> None:
+        """Take a goal. One that cannot be reached is refused, as an event."""
+        roll, pitch, yaw = self.goal.rpy_deg
+        yaw = yaw if yaw_deg is None else yaw_deg
+        if center == self.goal.center and abs(math.remainder(yaw - self.goal.rpy_deg[2], 360)) < 0.01:
+            return
+        try:
+            if self._is_forming and not self._navigator.is_changing_plans:
+                self._navigator.redirect(center, yaw)
+                self._changed(now, hold=False)
+            else:
+                self.take(Step(0.0, center=center, rpy_deg=(roll, pitch, yaw)), now)
+            self._refusal = ""
+        except InputError as error:
+            self.refuse_goal(str(error))
+
+    def refuse_goal(self, reason: str) -> None:
+        """Say why a goal is not flown, unless that has just been said."""
+        self._events += [f"refused a goal: {reason}"] if reason != self._refusal else []
+        self._refusal = reason
+
+    def on_script(self, script: Script, now: float) -> None:
+        """Take a script's sign of life, if it is of this flight."""
+        if script.ticket and script.ticket in self.roster.tickets:
+            self._leash.on_script(script, now)
+
+    @property
+    def _is_forming(self) -> bool:
+        return self.order.phase is Phase.FORMATION
+
+    def _require_a_formation(self) -> None:
         if self.order.phase in (Phase.LANDING, Phase.KILL, Phase.DONE):
             raise InputError("the flight is ending.")
         if self._scenario.control.calibrate:
             raise InputError("this flight is a calibration, and has no formation.")
-        self._design = planner.checked_design(self._scenario, spec, len(self.roster.members))
-        self.order, self.plan = replace(self.order, spec=spec), None
-        if self.order.phase is Phase.FORMATION:
+
+    def _changed(self, now: float, hold: bool) -> None:
+        self._step_under_way = 0
+        self.order = self._navigator.written_in(replace(self.order, changes=self.order.changes + 1))
+        if hold and self._is_forming:
             self._enter(Phase.HOLD, now)
 
     def _enter(self, phase: Phase, now: float, event: str = "") -> None:
@@ -143,12 +209,16 @@ class Mission:
             for drone in self.roster.benched if phase is not Phase.KILL else ():
                 tickets[drone] = 0  # so no order is for it
             self.order = replace(self.order, tickets=tuple(tickets))
+        if self._is_forming:
+            self._navigator.halt()
         self.order, self._since, self._unblocked_at = replace(self.order, phase=phase), now, now
         self._events += [event] if event else []
 
     def _land(self, now: float, failure: str = "") -> None:
         if self.order.phase is not Phase.LANDING:
             self.order = replace(self.order, failure=failure)
+            if self._navigator.is_moving:
+                self._skip_step()
             highest = max(position[2] for position in self.roster.positions)
             farthest = max(map(math.dist, self.roster.positions, self._scenario.starts))
             way = highest + farthest * (self._scenario.safety.land_at == "start")
@@ -170,6 +240,10 @@ class Mission:
         return "\n".join(f"{name}: {' '.join(found)}" for name, found in named if found)
 
     def _review(self, now: float) -> None:
+        if self._leash.has_snapped(now):
+            self._leash.forget()
+            if self.order.phase in (Phase.ARMING, *IN_THE_AIR):
+                self._land(now, "its script has stopped")
         phase = self.order.phase
         if phase is Phase.GROUND:
             self._wait(now)
@@ -204,8 +278,10 @@ class Mission:
 
     def _take_over(self, order: Order, now: float) -> None:
         self._events.append("took over a flight in progress")
-        self.order, self._elapsed, self._design = order, order.elapsed, None
-        self._first_plan = order.epoch == 0
+        self.order, self._elapsed = order, order.elapsed
+        self._navigator.take_over(order)
+        if order.scripted:
+            self._leash.expect(now)
         self.roster.trust_all(now)
         for drone in set(order.dropped).intersection(self.roster.members):
             self.roster.drop(drone, now)
@@ -285,7 +361,7 @@ class Mission:
 
     def _lose(self, drone: int, now: float) -> None:
         self.roster.drop(drone, now)
-        self.plan = self._design = None
+        self._navigator.lose_plan()
         policy = self._scenario.safety.on_loss
         if policy == "land" or len(self.roster.members) < planner.FEWEST:
             self._land(now, f"{self._scenario.names[drone]} was lost")
@@ -296,13 +372,15 @@ class Mission:
         roster = self.roster
         low = [d for d in roster.members if roster.positions[d][2] < self._heights[d] - _AT_HEIGHT]
         if not low:
+            self.order = replace(self.order, paused=self.order.paused or self._leash.leads)
             self._enter(Phase.HOLD, now)
         elif now - self._since > _TAKEOFF_TIMEOUT + self._heights.max() / self._vertical_speed:
             self._land(now, f"{self._scenario.names[low[0]]} did not climb")
 
     def _hold(self, now: float) -> None:
         roster = self.roster
-        if self.order.paused and not self._attended and now - self._since > self._duration:
+        attended = self._attended or self._leash.leads
+        if self.order.paused and not attended and now - self._since > self._duration:
             return self._land(now, "nobody resumed the flight")
         if beaten := self._findings.beaten:
             if now - self._since > _CALMING:
@@ -313,50 +391,72 @@ class Mission:
             self._unblocked_at = now
         elif self._scenario.control.calibrate:
             self._enter(Phase.CALIBRATION, now, "flying small steps")
-        elif self.plan is None:
-            self._replan(now)
-        elif self._all_hold_plan(now):
+        elif self.plan is None or self._navigator.needs_new_slots(now):
+            if not self._navigator.replan(now):
+                self._land(now, f"no safe formation for {len(roster.members)} drones")
+        elif not self._navigator.plan_to_send(now):
+            self._navigator.set_out(now)
             self._enter(Phase.FORMATION, now, f"forming {self.plan.name}")
         elif now - self._unblocked_at > _BLOCKED_TIMEOUT:
             self._land(now, "a drone did not take the plan")
 
-    def _replan(self, now: float) -> None:
-        roster, spec = self.roster, self.order.spec
-        if self._design is None:
-            if not (found := planner.design_for(self._scenario, spec, len(roster.members))):
-                return self._land(now, f"no safe formation for {len(roster.members)} drones")
-            spec, self._design = found
-        method = self._scenario.control.assignment if self._first_plan else "optimal"
-        epoch = max(self.order.epoch, roster.newest_epoch()) + 1
-        plan = planner.make_plan(self._design, epoch, roster.members, roster.positions, method)
-        self.plan = replace(plan, run=self.order.run)
-        self._average = AverageConsensus(
-            CyclicLaw(self._design.formation, self.plan.gains).neighbours
-        )
-        self.order, self._first_plan = replace(self.order, epoch=epoch, spec=spec), False
-
-    def _all_hold_plan(self, now: float) -> bool:
-        reports = (self.roster.report(drone, now) for drone in self.roster.members)
-        return all(report and report.epoch == self.order.epoch for report in reports)
-
     def _form(self, now: float) -> None:
+        navigator, names, plan = self._navigator, self._scenario.names, self.plan
         reports = {drone: self.roster.report(drone, now) for drone in self.roster.members}
         blocked = [drone for drone, report in reports.items() if not (report and report.forming)]
-        steps = self._scenario.steps[self.order.steps_done :]
         if not blocked:
             self._unblocked_at = now
         if now - self._unblocked_at > _BLOCKED_TIMEOUT:
-            self._land(now, f"{self._scenario.names[blocked[0]]} cannot hear its neighbours")
-        elif self._elapsed >= self._duration - _EARLY:
+            self._land(now, f"{names[blocked[0]]} cannot hear its neighbours")
+        elif self._time_is_up():
             self._land(now)
-        elif steps and self._elapsed >= steps[0].at - _EARLY:
-            number = self.order.steps_done + 1
-            self.order = replace(self.order, steps_done=number)
-            try:
-                self.change(steps[0].applied_to(self.order.spec), now)
-            except InputError as error:
-                self.order = replace(self.order, skipped=(*self.order.skipped, number))
-                self._events.append(f"skipped step {number}: {error}")
+        elif navigator.review(now):
+            self._enter(Phase.HOLD, now, "holding: a drone is late with the new plan")
+        elif not blocked and (straggler := navigator.straggler(now)) is not None:
+            self._give_up(names[straggler], now)
+        else:
+            if self.plan and plan and self.plan.name != plan.name:
+                self._events.append(f"forming {self.plan.name}")
+            self._next_step(now)
+
+    def _time_is_up(self) -> bool:
+        """The time for which the reference has waited is added, if it has steps left to fly."""
+        navigator, due = self._navigator, self._duration - _EARLY
+        busy = navigator.is_moving or self.order.steps_done < len(self._scenario.steps)
+        return not self._leash.leads and (navigator.progress if busy else self._elapsed) >= due
+
+    def _next_step(self, now: float) -> None:
+        navigator, number = self._navigator, self.order.steps_done + 1
+        if number > len(self._scenario.steps) or self._leash.leads or navigator.is_changing_plans:
+            return
+        step, *later = self._scenario.steps[number - 1 :]
+        notice = NOTICE if self._scenario.plans_transit or step.is_timed else _EARLY
+        if navigator.progress < step.at - notice:
+            return
+        self.order, self._step_under_way = replace(self.order, steps_done=number), number
+        try:
+            if navigator.change(step, True, next_travel(tuple(later))):
+                self._enter(Phase.HOLD, now)
+        except InputError as error:
+            self._skip_step()
+            self._events.append(f"skipped step {number}: {error}")
+
+    def _skip_step(self) -> None:
+        if self._step_under_way:
+            self.order = replace(self.order, skipped=(*self.order.skipped, self._step_under_way))
+        self._step_under_way = 0
+
+    def _give_up(self, straggler: str, now: float) -> None:
+        """The reference has waited too long. Nobody is to go on pressing against what blocks it."""
+        trouble = f"{straggler} is blocked, or cannot keep up"
+        self.order = replace(self.order, given_up=self.order.given_up + 1)
+        if self._navigator.give_up():
+            self._skip_step()
+            self._enter(Phase.HOLD, now, f"gave up the move: {trouble}")
+        elif self._scenario.avoidance.obstacles:
+            self._land(now, f"{straggler} cannot reach its slot")
+        else:
+            self._enter(Phase.HOLD, now, f"no longer waiting: {trouble}")
 
     def _finish(self, now: float) -> None:
         roster, states = self.roster, self.roster.states(now)
@@ -376,13 +476,3 @@ class Mission:
         elif heard and not landing and not self._warned:
             self._warned = True
             self._events.append(f"not seen to disarm: {names}. /formation/kill stays available")
-
-    def _consensus(self, now: float) -> list[Consensus]:
-        if self.plan is None or self.order.phase not in IN_THE_AIR:
-            return []
-        reports = [self.roster.report(drone, now) for drone in self.plan.members]
-        values = [r.values for r in reports if r and r.values and r.epoch == self.plan.epoch]
-        if len(values) < len(reports):
-            return []
-        average = self._average.average(np.array(values))
-        return [Consensus(self.plan.epoch, tuple(average.tolist()), self.order.run)]

@@ -15,7 +15,7 @@ from symform_ros.scenario.geometry import build_formation, extent
 from symform_ros.scenario.model import FormationSpec, Scenario
 from symform_ros.shapes.catalogue import list_shapes
 
-FEWEST = 3  # drones that can form
+FEWEST = 3  # drones that form anew, after a loss
 
 
 def make_plan(
@@ -49,14 +49,15 @@ def design_for(
 
 
 def _candidates(scenario: Scenario, spec: FormationSpec, drones: int) -> Iterator[FormationSpec]:
-    if drones < FEWEST:
-        return
     current = build_formation(scenario, spec)
     if len(current) == drones:
         yield spec
+    if drones < FEWEST:
+        return
     solids = [entry.name for entry in list_shapes(drones) if entry.family != "polygon"]
-    for name in [*([] if current.is_polygon else solids[:3]), f"polygon:{drones}"]:
-        candidate = replace(spec, shape=name)
+    edge = round(current.edge, 3)
+    for name in [*([] if current.is_polygon or current.irregular else solids[:3]), f"polygon:{drones}"]:
+        candidate = replace(spec, shape=name, points=None, scale=1.0, edge=edge)
         lowest = extent(build_formation(scenario, candidate))[0][2]
         lift = max(0.0, scenario.avoidance.fence_min[2] + 2 * MARGIN - float(lowest))
         x, y, z = current.center

@@ -1,8 +1,11 @@
 """What the coordinator knows of each drone."""
 
 import math
+from collections.abc import Sequence
 
-from symform_ros.arrays import Vector
+import numpy as np
+
+from symform_ros.arrays import Array, Vector
 from symform_ros.flight.messages import (
     LEASE,
     SILENCES,
@@ -126,11 +129,16 @@ class Roster:
             if (report := self.report(drone, now)) and report.last_order
             if report.last_order.run == state.run
         ]
-        return max(orders, key=lambda order: (order.epoch, order.elapsed), default=None)
+        return max(orders, key=lambda order: (order.epoch, order.elapsed, order.progress), default=None)
+
+    def stops(self, drones: Sequence[int], now: float) -> Array:
+        """Return where drones that hold will be at rest (n, 3)."""
+        reports = ((drone, self.report(drone, now)) for drone in drones)
+        return np.array([(r and r.stop) or self.positions[drone] for drone, r in reports])
 
     def newest_epoch(self) -> int:
         """Return the highest plan number that any drone has held."""
-        return max((report.epoch for report in self._reports if report), default=0)
+        return max((max(r.epoch, r.coming) for r in self._reports if r), default=0)
 
     def trust_all(self, now: float) -> None:
         """Start every drone's grace period afresh."""

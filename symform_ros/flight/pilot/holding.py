@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from symform_ros.arrays import Array
+from symform_ros.arrays import Array, Vector, vector
 from symform_ros.flight.pilot.manoeuvres import go_to
 from symform_ros.scenario.ground import Ground, takeoff_heights
 from symform_ros.scenario.model import Scenario
@@ -41,6 +41,10 @@ class Holding:
     def let_go(self) -> None:
         """Note that none is holding."""
         self._anchored.fill(False)
+
+    def anchor_of(self, row: int) -> Vector | None:
+        """Return where a drone holds, if it does."""
+        return vector(self._anchor[row]) if self._anchored[row] else None
 
     def shift(self, by: Array) -> None:
         """Move the places that they hold."""

@@ -66,7 +66,7 @@ class Lookout:
         tracks = self._known()
         unseen = np.flatnonzero(now - tracks.heard > STALE).tolist()
         resting = tracks.position + _STOPPING * self._stretch * tracks.velocity
-        return parting.slides(resting, unseen, order.spec.center, self._limits)
+        return parting.slides(resting, unseen, order.middle, self._limits)
 
     def survey(self, order: Order, order_heard: float, now: float) -> tuple[Traffic, Array]:
         """Return the traffic, and for each row the drones to keep clear of."""
@@ -149,4 +149,4 @@ class Lookout:
             away = position[drone] - position
             stacked = ((norm(away[:, :2]) < self._spacing) & (away[:, 2] > 0)).any()
             reach = max(self._spacing if stacked else 0.0, blind[drone])
-            self._slides[drone] = reach * outward(position[drone], order.spec.center)
+            self._slides[drone] = reach * outward(position[drone], order.middle)

@@ -1,11 +1,14 @@
 """What a drone flies: take-off, the formation, hold or landing."""
 
+from dataclasses import replace
 from enum import IntEnum
 
 import numpy as np
 
 from symform_ros.arrays import Array, Vector, vector
 from symform_ros.control import exercise
+from symform_ros.control.motion import Motion
+from symform_ros.flight.pilot.travel import Travel
 from symform_ros.control.proximity import separation
 from symform_ros.control.tracks import Tracks
 from symform_ros.control.vehicle import PERIOD
@@ -55,6 +58,8 @@ class Pilots:
         self._pads, self._holding = Pads(scenario, self._rows), Holding(scenario, self._rows)
         self._landing = Landing(scenario, self._rows)
         self._forming: Forming | None = None
+        self._coming: Forming | None = None  # a plan to go over to, when an order carries it
+        self._travel, self._paces = Travel(scenario), np.ones(len(rows))
         self._coordinator = CoordinatorAgreement(scenario.control.lag)
         self._partings: dict[int, tuple[float, Array] | None] = {}  # by row: since when, its slide
 
@@ -85,6 +90,10 @@ class Pilots:
         if order.stretches != self._order.stretches:
             self._steering.on_stretches(dict(order.stretches))
         self._order, self._order_heard = order, now
+        if (coming := self._coming) and coming.plan.epoch == order.epoch:
+            self._take(coming)
+            if order.phase is Phase.FORMATION:
+                coming.agreement.hand_over(coming.plan, now)
 
     def on_stage(self, row: int, stage: Stage) -> None:
         """Take the stage of the bridge of the drone at this position in `rows`."""
@@ -104,14 +113,17 @@ class Pilots:
         self._prompted = True
 
     def on_plan(self, plan: Plan) -> None:
-        """Take a new plan. The pilots hold until an order carries its epoch."""
-        if plan == self.plan or max(plan.members) >= len(self._scenario.drones):
+        """Take a new plan. It is flown once an order carries its epoch."""
+        known = self.plan, self._coming and self._coming.plan
+        if plan in known or max(plan.members) >= len(self._scenario.drones):
             return
         coordinator = None if self._scenario.control.consensus == "onboard" else self._coordinator
-        self._forming = Forming(plan, self._rows, self._vehicle, coordinator)
-        self._steering.spacing = float(separation(np.array(plan.points)))
-        self._reported = -np.inf
-        self._stop_forming()
+        forming, order = Forming(plan, self._rows, self._vehicle, coordinator), self._order
+        if self.plan and order.phase is Phase.FORMATION and order.epoch == self.plan.epoch:
+            self._coming = forming if plan.epoch > order.epoch else self._coming
+        else:
+            self._take(forming)
+            self._stop_forming()
 
     def step(self, now: float) -> Array:
         """Return ENU velocity commands (rows, 3)."""
@@ -127,14 +139,20 @@ class Pilots:
         self._prompted, self._reported = False, now
         values = self._forming.values() if self._forming else {}
         unheard = self._order.phase is not Phase.GROUND and now - self._order_heard > LEASE / 2
-        watchdog = self._steering.watchdog
+        watchdog, coming = self._steering.watchdog, self._coming
+        ready = coming and (now - self.tracks.heard[coming.neighbours] <= STALE).all()
+        last = replace(self._order, progress=float(self._travel.clock.progress)) if unheard else None
+        holds = self._order.phase is Phase.HOLD
         return [
             Report(
                 epoch=self.plan.epoch if self.plan else 0,
                 forming=forming,
                 command=vector(self._command[row]),
                 values=values.get(row),
-                last_order=self._order if unheard else None,
+                last_order=last,
+                pace=float(self._paces[row]),
+                stop=self._holding.anchor_of(row) if holds else None,
+                coming=coming.plan.epoch if coming and ready else 0,
                 finding=watchdog.finding(row) if watchdog else None,
             )
             for row, forming in enumerate(self.forming.tolist())
@@ -142,7 +160,8 @@ class Pilots:
 
     def wanted_poses(self) -> set[int]:
         """Return the drones whose poses are needed at full rate. Beacons do for the rest."""
-        wanted = set(self._forming.neighbours.ravel().tolist()) if self._forming else set()
+        plans = filter(None, (self._forming, self._coming))
+        wanted = {drone for plan in plans for drone in plan.neighbours.ravel().tolist()}
         limits, position = self._steering.limits, self.tracks.position
         if limits.mode != "barrier":  # the paper's laws go by distance alone
             distance = np.linalg.norm(position[self._near] - position[self._rows, None], axis=-1)
@@ -157,13 +176,22 @@ class Pilots:
 
     def wanted_gossip(self) -> set[int]:
         """Return the drones whose gossip is needed."""
-        if not (self.plan and self.onboard):
-            return set()
-        return {self.plan.members[slot] for slot in self.onboard.links.ravel().tolist()}
+        return {
+            forming.plan.members[slot]
+            for forming in (self._forming, self._coming)
+            if forming and isinstance(forming.agreement, OnboardAgreement)
+            for slot in forming.agreement.links.ravel().tolist()
+        }
+
+    def _take(self, forming: Forming) -> None:
+        self._forming, self._coming, self._reported = forming, None, -np.inf
+        self._steering.spacing = float(separation(forming.formation.points))
 
     def _steer(self, now: float) -> Array:
         """Work out what each drone wishes for, and pass that through the safety filter."""
         dt, self._stepped = min(now - self._stepped, 5 * PERIOD), now
+        agreed_pace = self.onboard.pace if self.onboard else None
+        self._travel.keep_time(self._order, now - self._order_heard, agreed_pace, dt)
         fresh = now - self.tracks.heard <= STALE
         flying, landing = self._duties == Duty.FLY.value, self._duties == Duty.LAND.value
         steered = (flying | landing) & fresh[self._rows]
@@ -177,7 +205,7 @@ class Pilots:
         traffic, self._near = self._lookout.survey(self._order, self._order_heard, now)
         aloft = steered & self._pads.risen(traffic.position[self._rows])
         self._observe(traffic, aloft, dt)
-        wish = self._form(traffic, fresh, steered & flying, now)
+        wish = self._form(traffic, fresh, steered & flying, now, dt)
         if self.forming.all():
             self._holding.let_go()
             return self._steering.command(wish, traffic, self._near, self.forming)
@@ -215,7 +243,7 @@ class Pilots:
             gain = BIAS_GAIN / self._vehicle.slowness
             self._steering.observe(traffic, dt, gain, aloft & ~self.forming, aloft)
 
-    def _form(self, traffic: Traffic, fresh: Array, flying: Array, now: float) -> Array:
+    def _form(self, traffic: Traffic, fresh: Array, flying: Array, now: float, dt: float) -> Array:
         """Apply the law, and decide who is `forming`."""
         forming, order = self._forming, self._order
         if forming is None or not forming.has_slots or order.phase is Phase.LANDING:
@@ -225,8 +253,13 @@ class Pilots:
         # With consensus on board, the fleet forms on without its coordinator.
         ordered &= self._is_led(now) or self.onboard is not None
         room, stretch = self._steering.unjammer.room, self._steering.stretch
+        motion = order.motion if order.epoch == forming.plan.epoch else Motion()
+        to_carrier = self._travel.follow(
+            forming.plan, forming.formation, motion, traffic, forming.lead, stretch, dt
+        )
+        self._paces = self._travel.paces[self._rows] / self._steering.factors.softness
         wish, self.forming = forming.wish(
-            traffic, fresh, flying & ordered, room, stretch, self._prompted, now
+            traffic, fresh, flying & ordered, room, stretch, self._prompted, now, to_carrier, self._paces
         )
         return wish
 

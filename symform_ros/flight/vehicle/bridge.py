@@ -8,7 +8,7 @@ from symform_ros.flight.messages import Order, Phase, Stage, State, time_to_come
 from symform_ros.flight.readiness import fleet_checksum
 from symform_ros.flight.vehicle import frames, px4, stages
 from symform_ros.flight.vehicle.capture import Pose
-from symform_ros.flight.vehicle.heading import HeadingHold
+from symform_ros.flight.vehicle.heading import HeadingHold, wanted_yaw
 from symform_ros.flight.vehicle.situation import COMMAND_TIMEOUT, HANDOVER_HEIGHT, Situation
 from symform_ros.scenario.model import Scenario
 
@@ -90,6 +90,8 @@ class Bridge:
         out = self._new_pose()
         self._advance(now)
         self._tell_locator()
+        if (order := self._drone.order) and order.spec.heading is not None:
+            self._turn(order, now)
         if self._conduct.streams(now) and now - self._heartbeat_sent >= _HEARTBEAT_PERIOD - _EARLY:
             self._heartbeat_sent = now
             out.append(px4.OffboardControlMode())
@@ -104,7 +106,7 @@ class Bridge:
     def setpoint(self, now: float) -> px4.TrajectorySetpoint | None:
         """Return the setpoint to send now, if any. Anything stale makes it a stop."""
         if self._conduct.streams(now) and (velocity := self._conduct.velocity(now)):
-            return px4.TrajectorySetpoint(velocity, yaw=self._heading.heading)
+            return px4.TrajectorySetpoint(velocity, yaw=self._heading.heading, yawspeed=self._heading.rate)
         return None
 
     def state(self, now: float) -> State:
@@ -161,6 +163,15 @@ class Bridge:
             self._conduct = before.next(status, order, now)
         if self._conduct.stage is not before.stage:
             self._command_sent = self._state_sent = -math.inf
+
+    def _turn(self, order: Order, now: float) -> None:
+        drone, yaw = self._drone, None
+        steady = not (drone.trouble(now) or drone.is_low())
+        if steady and self.stage is Stage.DESCENDING:
+            return self._heading.turn_back(now)
+        if steady and self.stage is Stage.FLYING and drone.ordered(now) is Phase.FORMATION:
+            yaw = wanted_yaw(order, now - drone.order_heard, self.locator.reckoned)
+        self._heading.face(yaw, now)
 
     def _tell_locator(self) -> None:
         drone, stage, height = self._drone, self._conduct.stage, self._drone.height()
