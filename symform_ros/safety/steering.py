@@ -23,6 +23,7 @@ NEARBY = 12  # drones considered for avoidance: as many as can touch a sphere
 NEARBY_PERIOD = 0.1  # s between searches for them
 BIAS_GAIN = 2.0  # 1/s, where the scenario does not choose one
 _MOST_STRETCH = 5.0
+_STANDING = 0.05  # m/s
 _FAR = 1e3
 
 
@@ -190,7 +191,7 @@ class Steering:
             below = traffic.unruly[near] & (away[..., 2] < 0)
             away[below, 2] = 0  # keep out of the whole column under it
         direction, distance = self._bearings(away, near)
-        from_drones = self._bounds_from_drones(traffic, near, direction, slowness, forming)
+        from_drones = self._bounds_from_drones(traffic, near, direction, slowness, planned)
         walls, from_walls = self._surroundings.limits_on(self.stop, floor, slowness, planned)
         bounds = np.concatenate([from_drones, from_walls], axis=1)
         wish = wish + out_of_downwash(away, distance, self.spacing) / slowness[:, None]
@@ -205,6 +206,8 @@ class Steering:
         if traffic.unruly is not None:
             denied[traffic.unruly[near]] = 0  # making room would not move it
         blocked = (denied.max(axis=-1) > 0.05 / slowness) & forming
+        if planned is not None:  # while its slot moves, the reference will part them or wait
+            blocked &= norm(planned) < _STANDING
         shake = self.unjammer.shake(blocked, self._dt / slowness)
         if shake is not None:
             wish = self._flyable(wish + shake * (forming / slowness)[:, None])
@@ -212,20 +215,20 @@ class Steering:
         return wish if safe is wish else self._flyable(safe)
 
     def _bounds_from_drones(
-        self, traffic: Traffic, near: Array, direction: Array, slowness: Array, forming: Array | bool
+        self, traffic: Traffic, near: Array, direction: Array, slowness: Array, planned: Array | None
     ) -> Array:
         theirs = self._stopping.of_others(traffic, self.stretch).take(near, axis=0)
         clearance: Array | float = self.limits.kept_apart(self.spacing)
         if traffic.berth is not None:
             clearance = clearance + traffic.berth[near]
         self.gaps = dot(direction, self.stop[:, None] - theirs) - clearance
-        receding = None
-        if traffic.planned is not None:
-            receding = -dot(direction, traffic.planned.take(near, axis=0))
-            receding *= np.reshape(forming, (-1, 1))
+        following = None  # the part of its planned approach that, by the plan, closes no gap
+        if planned is not None and traffic.intended is not None:
+            closing = np.maximum(-dot(direction, self._away(traffic.intended, near)), 0)
+            following = -dot(direction, planned[:, None]) - closing
             if traffic.unruly is not None:
-                receding[traffic.unruly[near]] = 0
-        bounds = bounds_for(self.gaps, slowness, receding, FOLLOWING_RATE)
+                following[traffic.unruly[near]] = 0
+        bounds = bounds_for(self.gaps, slowness, following, FOLLOWING_RATE)
         bounds = np.where(bounds < 0, bounds / self.factors.caution, bounds)
         if traffic.unruly is not None:
             oncoming = np.maximum(dot(direction, traffic.velocity.take(near, axis=0)), 0)

@@ -10,7 +10,7 @@ from symform_ros.safety.likeness import SAMPLE, Likeness, candidates
 from symform_ros.safety.swinging import Swinging
 
 CAUTIOUS_SPEED = 1.0  # m/s sideways, until a drone has shown how it answers
-CAUTION = 2.5  # by which the barrier's rate is divided until then
+CAUTION = 1.5  # by which the barrier's rate is divided until then
 SOFTER = 1.5  # by which the gains are divided, each time that a drone is found swinging
 _SOFTENINGS = 4  # after which more will not help
 _AS_ASSUMED = 1.1  # a vehicle up to this much slower is well within the margins
@@ -32,9 +32,14 @@ class Factors:
     def __init__(self, count: int) -> None:
         self.stretch = np.ones((count, 3))  # of its response time, on each axis
         self.slowness = np.ones(count)  # by which the barrier's rate is divided
-        self.softness = np.ones(count)  # by which the gains and the reference's pace are
+        self.softness = np.ones(count)  # by which the gains are
         self.caution: Array | float = 1.0  # (count, 1) by which its approach to others is, besides
         self.speed_limit: Array | float = np.inf  # m/s sideways
+
+    @property
+    def pace(self) -> Array:
+        """The most of a reference's pace that each can keep: it accelerates as gently as it steers."""
+        return 1 / np.sqrt(self.softness)
 
 
 class Watchdog(Factors):

@@ -128,6 +128,7 @@ class Autopilot:
         rate = _WANDER
         if math.isfinite(heading := self._setpoint.yaw):
             rate = _TURN_GAIN * frames.wrapped(frames.swap_yaw_heading(heading) - self.yaw)
+            rate -= self._setpoint.yawspeed
         self.yaw += PERIOD * rate * (self.intention == px4.OFFBOARD)
 
     def _offboard_available(self, now: float) -> bool:

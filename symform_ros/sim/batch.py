@@ -53,8 +53,8 @@ class _Runs:
         guidance = self._guide.follow(self._at, clock, PERIOD, lead, stretch)
         guidance.command[stalled] = 0
         if paced:
-            softness = steering.factors.softness.reshape(shape[:2])
-            paces = guidance.paces(traffic.position.reshape(shape)) / softness
+            most = steering.factors.pace.reshape(shape[:2])
+            paces = guidance.paces(traffic.position.reshape(shape)) * most
             self._wanted = paces.min(axis=1)
         traffic.planned = guidance.command.reshape(-1, 3)
         traffic.intended = guidance.velocity.reshape(-1, 3)

@@ -257,7 +257,7 @@ class Pilots:
         to_carrier = self._travel.follow(
             forming.plan, forming.formation, motion, traffic, forming.lead, stretch, dt
         )
-        self._paces = self._travel.paces[self._rows] / self._steering.factors.softness
+        self._paces = self._travel.paces[self._rows] * self._steering.factors.pace
         wish, self.forming = forming.wish(
             traffic, fresh, flying & ordered, room, stretch, self._prompted, now, to_carrier, self._paces
         )

@@ -24,6 +24,7 @@ class Travel:
         self._count = len(scenario.drones)
         self._guide = Guide(scenario.assumed_vehicle, scenario.poses.delay)
         self._of: tuple[Plan, Motion] | None = None
+        self._standing: Array | None = None  # what `follow` returns while nothing moves
         self.clock = Clock()
         self.paces = np.ones(self._count)  # that each drone can keep
 
@@ -31,12 +32,12 @@ class Travel:
         """Advance the clock. Once orders stop, a fleet with an `agreed_pace` goes on at that."""
         behind = order.progress + float(self.clock.pace) * age - float(self.clock.progress)
         if order.phase is not Phase.FORMATION:
-            self.clock = Clock(order.progress)
+            self.clock, self._standing = Clock(order.progress), None
             self._guide.restart()
         elif age > LEASE / 2:
             self.clock.advance(dt, order.pace if agreed_pace is None else agreed_pace)
         elif abs(behind) > _OUT_OF_STEP:
-            self.clock.progress += behind
+            self.clock, self._standing = Clock(self.clock.progress + behind), None
             self._guide.restart()
         else:
             self.clock.advance(dt, order.pace, behind - dt * float(self.clock.pace))
@@ -56,11 +57,14 @@ class Travel:
             self._of, self._members = (plan, motion), list(plan.members)
             self._reference = Reference(formation, motion if motion.fits(len(formation)) else Motion())
             self._carrier = self._by_drone(formation.carrier.points + formation.center)
-            self._standing = self._carrier - self._by_drone(self._reference.final)
+            self._standing = None
         if not motion.is_under_way(float(self.clock.progress), FORESIGHT):
             traffic.trim = self._guide.unwind(dt, stretch)
             self.paces.fill(1.0)
+            if self._standing is None:
+                self._standing = self._carrier - self._slots_at(self.clock.progress)
             return self._standing
+        self._standing = None
         guidance = self._guide.follow(self._slots_at, self.clock, dt, lead, stretch)
         traffic.planned, traffic.intended = guidance.command, guidance.velocity
         traffic.trim, self.paces = guidance.trim, guidance.paces(traffic.position)
