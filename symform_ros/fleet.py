@@ -276,11 +276,17 @@ class Fleet:
     def _is_still(self) -> bool:
         before = self.positions
         time.sleep(_STILL_FOR)
-        moved = (math.dist(place, before.get(name, place)) for name, place in self.positions.items())
+        moved = (
+            math.dist(place, before.get(name, place)) for name, place in self.positions.items()
+        )
         return all(distance < _STILL for distance in moved)
 
     def _wait(
-        self, what: str, done: Callable[[Status], bool], timeout: float | None, landing: bool = False
+        self,
+        what: str,
+        done: Callable[[Status], bool],
+        timeout: float | None,
+        landing: bool = False,
     ) -> None:
         began, progress = time.monotonic(), None
         while not done(status := self._status()):

@@ -14,9 +14,10 @@ STALL = 8.0  # s for which the reference waits for a default vehicle, before tha
 STALLED = 0.08  # the pace below which it counts as waiting
 _SPREAD = 0.1  # s between the samples that give the reference's first four derivatives
 _SAMPLES = _SPREAD * np.arange(-2, 3)
-_STENCILS = np.array(
-    [[0, -0.5, 0, 0.5, 0], [0, 1, -2, 1, 0], [-0.5, 1, 0, -1, 0.5], [1, -4, 6, -4, 1]]
-) / _SPREAD ** np.arange(1, 5)[:, None]
+_STENCILS = (
+    np.array([[0, -0.5, 0, 0.5, 0], [0, 1, -2, 1, 0], [-0.5, 1, 0, -1, 0.5], [1, -4, 6, -4, 1]])
+    / _SPREAD ** np.arange(1, 5)[:, None]
+)
 FORESIGHT = 3 * _SPREAD  # s before and after a move, for which it must be followed
 _UNWOUND = 0.005  # m/s^2
 _BEHIND, _LEFT_BEHIND = 0.4, 1.2  # m from which the reference slows, and at which it stands

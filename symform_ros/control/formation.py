@@ -93,7 +93,9 @@ class Formation:
         edge = float((_RING_RADIUS + norm(self.points).max()) / norm(ring[0]))
         points = np.empty(ring.shape)
         points[list(self.faces[0])] = edge * ring
-        return Formation(self.name, points, self.center, edge, self.faces, edges_of(self.faces), True)
+        return Formation(
+            self.name, points, self.center, edge, self.faces, edges_of(self.faces), True
+        )
 
     @cached_property
     def lengths(self) -> Array | float:

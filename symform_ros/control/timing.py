@@ -36,7 +36,9 @@ class Envelope:
     def quickest(self, runs: Array) -> tuple[Array, Array]:
         """Return the length and the ease (...) of one move for all the runs (..., n, 3)."""
         longest = norm(runs).max(axis=-1)
-        unhurried = np.sqrt(PEAK_EASE * longest / self.acceleration)  # it eases in, then at once out
+        unhurried = np.sqrt(
+            PEAK_EASE * longest / self.acceleration
+        )  # it eases in, then at once out
         length = np.maximum(np.maximum(self.seconds_for(runs), unhurried), _BRIEFEST)
         return length, self.ease_for(longest / length)
 

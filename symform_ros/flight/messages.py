@@ -119,7 +119,8 @@ class Plan:
             len(set(self.members)) == len(self.members) == len(slots) >= 2
             and set().union(*self.faces) == set().union(*self.edges) == slots
             and all(
-                len({self.points[slot] for slot in face}) == len(face) > 2 - self.irregular for face in self.faces
+                len({self.points[slot] for slot in face}) == len(face) > 2 - self.irregular
+                for face in self.faces
             )
             and min(self.edge, *self.gains.cyclic[:1]) > 0 <= min(self.members)
         )

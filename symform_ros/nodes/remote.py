@@ -49,9 +49,13 @@ class Remote(Node):
 
     def take_step(self, step: str) -> tuple[bool, str]:
         """Ask for a step, written as in a scenario. Return success and a message."""
-        request = SetParameters.Request(parameters=[Parameter("step", value=step).to_parameter_msg()])
+        request = SetParameters.Request(
+            parameters=[Parameter("step", value=step).to_parameter_msg()]
+        )
         answer = self._call(self._steps, request)
-        return (answer.results[0].successful, answer.results[0].reason) if answer else (False, _ABSENT)
+        return (
+            (answer.results[0].successful, answer.results[0].reason) if answer else (False, _ABSENT)
+        )
 
     def _call(self, client: Any, request: object) -> Any:
         deadline = time.monotonic() + _ANSWER_TIME
@@ -79,4 +83,6 @@ class Remote(Node):
         listen(self.fleet + wire.ORDER, Order, watch.on_order)
         listen(self.fleet + wire.PLAN, Plan, watch.on_plan, qos=wire.LATCHED)
         events = self.fleet + wire.EVENTS
-        self.create_subscription(String, events, lambda m: watch.events.append(m.data), wire.LATCHED)
+        self.create_subscription(
+            String, events, lambda m: watch.events.append(m.data), wire.LATCHED
+        )

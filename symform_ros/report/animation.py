@@ -62,8 +62,12 @@ def _pictures(log: FlightLog, rows: list[int]) -> Iterator[Any]:
     for row in rows:
         frame, plan = log.frames[row], log.plans.get(log.frames[row].epoch)
         forming = plan if frame.phase == "formation" else None
-        trails.set_segments(flat[np.searchsorted(times, frame.time - _TRAIL) : row + 1].swapaxes(0, 1))
-        edges.set_segments(flat[row][list(forming.members)][np.array(forming.edges)] if forming else [])
+        trails.set_segments(
+            flat[np.searchsorted(times, frame.time - _TRAIL) : row + 1].swapaxes(0, 1)
+        )
+        edges.set_segments(
+            flat[row][list(forming.members)][np.array(forming.edges)] if forming else []
+        )
         drones.set_offsets(flat[row])
         caption.set_text(f"{frame.time:3.0f} s   {frame.phase}")
         canvas.draw()
@@ -73,6 +77,8 @@ def _pictures(log: FlightLog, rows: list[int]) -> Iterator[Any]:
 def _ground(low: Any, high: Any) -> Any:
     """Return the lines (k, 2, 3) of a grid under the flight."""
     step = max(1.0, 10 ** np.floor(np.log10(np.ptp([low, high], axis=0).max() / 5 + 1e-9)))
-    xs, ys = (np.arange(np.floor(low[a] / step) - 1, np.ceil(high[a] / step) + 2) * step for a in (0, 1))
+    xs, ys = (
+        np.arange(np.floor(low[a] / step) - 1, np.ceil(high[a] / step) + 2) * step for a in (0, 1)
+    )
     along_y = [[(x, ys[0], 0), (x, ys[-1], 0)] for x in xs]
     return np.array(along_y + [[(xs[0], y, 0), (xs[-1], y, 0)] for y in ys])

@@ -35,7 +35,15 @@ class Page:
         server.gui.configure_theme(
             control_layout="fixed", dark_mode=True, show_logo=False, show_share_button=False
         )
-        server.scene.add_grid("/ground", 200, 200, cell_color=(50, 58, 74), section_color=(70, 80, 100), cell_size=1, section_size=5)
+        server.scene.add_grid(
+            "/ground",
+            200,
+            200,
+            cell_color=(50, 58, 74),
+            section_color=(70, 80, 100),
+            cell_size=1,
+            section_size=5,
+        )
         self._phase = server.gui.add_html("Looking for the fleet...")
         self._buttons = {verb: server.gui.add_button(label) for verb, label in _BUTTONS.items()}
         for verb, button in self._buttons.items():
@@ -77,7 +85,9 @@ class Page:
         """Look at all the places that the scenario names."""
         scenario, self._framed = watch.scenario, True
         places = [scenario["formation"]["center"], (*scenario["formation"]["center"][:2], 0)]
-        places += [p for step in scenario["steps"] for p in step.get("path", [step.get("center")]) if p]
+        places += [
+            p for step in scenario["steps"] for p in step.get("path", [step.get("center")]) if p
+        ]
         low, high = np.min(places, axis=0), np.max(places, axis=0)
         middle, size = (low + high) / 2, max(float(np.linalg.norm(high - low)), 5.0)
         self._server.initial_camera.look_at = middle
@@ -95,7 +105,9 @@ class Page:
             return
         if figure.kind == LINES:
             change: Callable[[Any], None] = partial(_set, "points", points.reshape(-1, 2, 3))
-            add = partial(scene.add_line_segments, name, points.reshape(-1, 2, 3), color, line_width=2)
+            add = partial(
+                scene.add_line_segments, name, points.reshape(-1, 2, 3), color, line_width=2
+            )
         elif figure.kind == SPHERES:
             change = partial(_set, "points", points)
             style = {"point_size": figure.size, "point_shape": "circle", "precision": "float32"}

@@ -74,7 +74,9 @@ class Watch:
         """The formation's largest error, in units of its tolerance. NaN if it is not known."""
         if not (self.order and self.plan):
             return math.nan
-        errors = self.plan.formation(self.order.aim()).errors(self.positions[list(self.plan.members)])
+        errors = self.plan.formation(self.order.aim()).errors(
+            self.positions[list(self.plan.members)]
+        )
         return float(errors.miss(self.plan.edge, self.order.spec.tolerance))
 
     def figures(self) -> list[Figure]:

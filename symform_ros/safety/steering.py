@@ -5,8 +5,13 @@ import numpy as np
 from symform_ros.arrays import Array, Vector, clip_norm, dot, norm
 from symform_ros.control.vehicle import GRAVITY, PERIOD, Vehicle
 from symform_ros.safety.arrears import Arrears
-from symform_ros.safety.avoidance import directions, out_of_downwash, potential_push, tanh_push
-from symform_ros.safety.avoidance import DOWNWASH_RADIUS
+from symform_ros.safety.avoidance import (
+    DOWNWASH_RADIUS,
+    directions,
+    out_of_downwash,
+    potential_push,
+    tanh_push,
+)
 from symform_ros.safety.barrier import safe_command
 from symform_ros.safety.clearances import APPROACH_RATE, FOLLOWING_RATE, Surroundings, bounds_for
 from symform_ros.safety.limits import MARGIN, Limits, Traffic
@@ -215,7 +220,12 @@ class Steering:
         return wish if safe is wish else self._flyable(safe)
 
     def _bounds_from_drones(
-        self, traffic: Traffic, near: Array, direction: Array, slowness: Array, planned: Array | None
+        self,
+        traffic: Traffic,
+        near: Array,
+        direction: Array,
+        slowness: Array,
+        planned: Array | None,
     ) -> Array:
         theirs = self._stopping.of_others(traffic, self.stretch).take(near, axis=0)
         clearance: Array | float = self.limits.kept_apart(self.spacing)

@@ -73,7 +73,13 @@ class Watchdog(Factors):
         self._airborne = np.zeros_like(self._airborne)
 
     def observe(
-        self, position: Array, command: Array, airborne: Array, jostled: Array, dt: float, intended: Array | float = 0.0
+        self,
+        position: Array,
+        command: Array,
+        airborne: Array,
+        jostled: Array,
+        dt: float,
+        intended: Array | float = 0.0,
     ) -> bool:
         """Take where the drones are after flying `command` for dt. Say if a factor has changed.
 

@@ -219,7 +219,9 @@ class _Change:
             return []
         seconds = abs(self._step.spun_deg / (self._step.spin_deg_s or 1.0))
         speed = abs(angle) / seconds * float(norm(self._after[:, :2]).max())
-        return [Move(self._time, seconds, float(self._envelope.ease_for(speed)), turn=(0, 0, angle))]
+        return [
+            Move(self._time, seconds, float(self._envelope.ease_for(speed)), turn=(0, 0, angle))
+        ]
 
 
 def _yaw(angle: float) -> Array:

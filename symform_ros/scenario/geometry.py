@@ -9,12 +9,12 @@ from symform_ros.control.formation import Formation
 from symform_ros.control.proximity import closest_pair
 from symform_ros.errors import InputError
 from symform_ros.safety.obstacles import Obstacles
-from symform_ros.shapes.points import shape_of_points
-from symform_ros.shapes.shape import Shape
 from symform_ros.safety.steering import DOWNWASH_RADIUS, MARGIN
 from symform_ros.scenario.model import FormationSpec, Scenario
 from symform_ros.shapes.catalogue import find_shape
 from symform_ros.shapes.mesh import is_mesh_path
+from symform_ros.shapes.points import shape_of_points
+from symform_ros.shapes.shape import Shape
 
 _DEFAULT_CLEARANCE = 2.0  # m under the lowest drone, when the file gives no centre
 _DOWNWASH_DEPTH = 4.0  # m, under the default vehicle

@@ -3,7 +3,7 @@
 import json
 import math
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
@@ -13,13 +13,10 @@ import numpy as np
 
 from symform_ros.arrays import Array, vector
 from symform_ros.control.formation import Formation
-from symform_ros.control.proximity import closest_pair
-from symform_ros.control.responses import is_stable
 from symform_ros.errors import InputError, did_you_mean
 from symform_ros.scenario import document
 from symform_ros.scenario.conflicts import conflicts
 from symform_ros.scenario.geometry import KeyProblem, build_formation
-from symform_ros.scenario.ground import takeoff_heights
 from symform_ros.scenario.kinds import Schema, Section
 from symform_ros.scenario.model import (
     FORMAT_VERSION,

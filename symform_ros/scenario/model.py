@@ -12,7 +12,17 @@ from symform_ros.control.vehicle import Vehicle
 from symform_ros.errors import InputError, did_you_mean
 from symform_ros.safety.limits import Limits
 from symform_ros.safety.obstacles import Solid
-from symform_ros.scenario.kinds import Choice, Items, Namespace, Number, Section, Switch, Text, WordOrNumber, key
+from symform_ros.scenario.kinds import (
+    Choice,
+    Items,
+    Namespace,
+    Number,
+    Section,
+    Switch,
+    Text,
+    WordOrNumber,
+    key,
+)
 from symform_ros.scenario.vehicles import DESCRIPTION, Description, model_of, overlaid
 from symform_ros.shapes.shape import MAX_DRONES
 
@@ -100,7 +110,11 @@ class Step:
     def between(cls, before: FormationSpec, after: FormationSpec) -> "Step":
         """Return the step from one formation to another, as far as a step can say it."""
         names = {field.name for field in fields(cls)}
-        changes = {n: v for n, v in vars(after).items() if n in names and v != "" and v != getattr(before, n)}
+        changes = {
+            n: v
+            for n, v in vars(after).items()
+            if n in names and v != "" and v != getattr(before, n)
+        }
         return cls(0.0, **changes)
 
     @property
@@ -123,7 +137,9 @@ class Step:
         """Return the formation after this step."""
         if self.shape or self.points:
             spec = replace(spec, shape="", points=None, scale=1.0)
-        changes = {name: v for name, v in vars(self).items() if v is not None and name in vars(spec)}
+        changes = {
+            name: v for name, v in vars(self).items() if v is not None and name in vars(spec)
+        }
         changes |= {"center": self.path[-1]} if self.path else {}
         return replace(spec, **changes).yawed(self.spun_deg)
 
@@ -161,7 +177,9 @@ class Control:
         None, _NAME, "all, or one drone's name: fly small steps in place of the formation"
     )
     feedforward: bool | None = key(
-        None, Switch(), "Whether to form and morph along planned runs. By default with `gains: auto`"
+        None,
+        Switch(),
+        "Whether to form and morph along planned runs. By default with `gains: auto`",
     )
 
 
@@ -199,7 +217,9 @@ class Avoidance:
     tanh_gain: float = key(1.2, Number(0, 100), "Gain of the tanh law")
     fence_min: Vector = key((-1e4, -1e4, 0.3), _POINT, "Lower corner of the fence; z is the floor")
     fence_max: Vector = key((1e4, 1e4, 1e4), _POINT, "Upper corner of the fence; z is the ceiling")
-    obstacles: tuple[Obstacle, ...] = key((), Items(Section(Obstacle), 0, 100), "Things in the room")
+    obstacles: tuple[Obstacle, ...] = key(
+        (), Items(Section(Obstacle), 0, 100), "Things in the room"
+    )
 
 
 @dataclass(frozen=True)

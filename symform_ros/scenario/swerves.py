@@ -65,7 +65,9 @@ class Swerves:
         solid = Obstacles(self._limits.obstacles[obstacle : obstacle + 1])
         near = solid.clearance(slots).min(axis=1) < self._limits.standoff + self._formation.edge
         apart = np.flatnonzero(~near)
-        span = slice(apart[apart < first].max(initial=0), apart[apart > first].min(initial=len(near)))
+        span = slice(
+            apart[apart < first].max(initial=0), apart[apart > first].min(initial=len(near))
+        )
         heading = slots[min(first + 1, len(times) - 1), slot] - slots[first - 1, slot]
         left = np.cross(_UP, heading * (1, 1, 0) + (1e-9, 0, 0))
         choices = self._choices(slots[span], solid, left / norm(left))
@@ -86,7 +88,10 @@ class Swerves:
         ways = np.array([left, -left, _UP, -_UP])
         clear = np.array(
             [
-                [solid.clearance(slots + width * way).min(0) >= wanted - _SLACK for width in _WIDTHS]
+                [
+                    solid.clearance(slots + width * way).min(0) >= wanted - _SLACK
+                    for width in _WIDTHS
+                ]
                 for way in ways
             ]
         )  # by way, width and slot

@@ -10,13 +10,13 @@ from symform_ros.control.consensus import AverageConsensus, TreeConsensus
 from symform_ros.control.cyclic import CyclicLaw
 from symform_ros.control.following import FORESIGHT, STALL, STALLED, Clock, Guide
 from symform_ros.control.motion import share_left
-from symform_ros.scenario.course import runs_are_clear
-from symform_ros.scenario.envelope import usual
 from symform_ros.control.proximity import nearest, separation
 from symform_ros.control.tracks import filtered_velocity
 from symform_ros.control.vehicle import PERIOD, Vehicle
 from symform_ros.safety.steering import NEARBY, NEARBY_PERIOD, Steering, Traffic
+from symform_ros.scenario.course import runs_are_clear
 from symform_ros.scenario.design import Design
+from symform_ros.scenario.envelope import usual
 from symform_ros.sim.air import Air
 from symform_ros.sim.quadcopter import Quadcopters
 from symform_ros.sim.starts import random_biases
@@ -35,10 +35,15 @@ class _Runs:
         self._length, self._ease = usual(scenario).quickest(self._runs)
         self._runs *= runs_are_clear(scenario, starts, self._runs)[:, None, None]
         self._guide = Guide(scenario.assumed_vehicle, scenario.poses.delay)
-        self._clock, self._wanted = Clock(np.full(len(starts), -FORESIGHT / 2)), np.ones(len(starts))
+        self._clock, self._wanted = (
+            Clock(np.full(len(starts), -FORESIGHT / 2)),
+            np.ones(len(starts)),
+        )
         self._waited, self._patience = np.zeros(len(starts)), STALL * design.plant.vehicle.slowness
 
-    def follow(self, traffic: Traffic, steering: Steering, lead: Array, paced: bool) -> Array | float:
+    def follow(
+        self, traffic: Traffic, steering: Steering, lead: Array, paced: bool
+    ) -> Array | float:
         """Set what is planned in `traffic`, and return what takes positions to deviations."""
         shape, clock = self._runs.shape, self._clock
         stretch = steering.stretch.reshape(shape)

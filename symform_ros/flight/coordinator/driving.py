@@ -61,7 +61,12 @@ class Driver:
         change = envelope.acceleration * _STEP
 
         most = min(_MOST_TURN, envelope.speed / 2 / radius) * (not course.formation.spins_freely)
-        turn = float(np.clip(np.clip(asked[3], -most, most) - before[3], *[-change / radius, change / radius]) + before[3])
+        turn = float(
+            np.clip(
+                np.clip(asked[3], -most, most) - before[3], *[-change / radius, change / radius]
+            )
+            + before[3]
+        )
         turned = slots + body @ (rotation(np.array([0, 0, turn * _STEP])).T - np.eye(3))
         if _gaps(limits, turned)[1].min() < min(_gaps(limits, slots)[1].min(), 0) - 1e-9:
             turn, turned = 0.0, slots
@@ -76,7 +81,9 @@ class Driver:
         if not self._velocity.any():
             return course
         x, y, z, yaw = (_STEP * self._velocity).tolist()
-        course = course.extended(Move(self._until, _STEP, envelope.ease, (x, y, z), (0.0, 0.0, yaw)))
+        course = course.extended(
+            Move(self._until, _STEP, envelope.ease, (x, y, z), (0.0, 0.0, yaw))
+        )
         return _joined(course) if np.allclose(self._velocity, before, atol=1e-9) else course
 
 

@@ -5,21 +5,30 @@ from dataclasses import replace
 from itertools import zip_longest
 
 from symform_ros.arrays import Vector
-from symform_ros.flight.coordinator.driving import Driver
-from symform_ros.flight.coordinator.leash import Leash
-from symform_ros.flight.coordinator.navigator import NOTICE, Navigator
-from symform_ros.scenario.conflicts import step_conflicts
-from symform_ros.scenario.timeline import next_travel
 from symform_ros.errors import InputError
 from symform_ros.flight.coordinator import driving, leash, planner
+from symform_ros.flight.coordinator.driving import Driver
 from symform_ros.flight.coordinator.findings import Findings
+from symform_ros.flight.coordinator.leash import Leash
+from symform_ros.flight.coordinator.navigator import NOTICE, Navigator
 from symform_ros.flight.coordinator.roster import Roster
-from symform_ros.flight.messages import IN_THE_AIR, LEASE, Consensus, Order, Phase, Plan, Script, Stage
+from symform_ros.flight.messages import (
+    IN_THE_AIR,
+    LEASE,
+    Consensus,
+    Order,
+    Phase,
+    Plan,
+    Script,
+    Stage,
+)
 from symform_ros.flight.readiness import fleet_problems
 from symform_ros.flight.warrant import new_token
+from symform_ros.scenario.conflicts import step_conflicts
 from symform_ros.scenario.design import Design
 from symform_ros.scenario.ground import takeoff_heights
 from symform_ros.scenario.model import FormationSpec, Scenario, Step
+from symform_ros.scenario.timeline import next_travel
 
 _REVIEW_PERIOD = 0.1  # s
 _ORDER_PERIOD = 0.2  # s
@@ -61,7 +70,10 @@ class Mission:
         self.order = Order(Phase.GROUND, self._scenario.formation, run=new_token())
         # A simulation that runs fast hears from outside no more often for that.
         patience = max(self._scenario.sim.speed, 1.0) if simulated else 1.0
-        self.driver, self._leash = Driver(patience * driving.SILENCE), Leash(patience * leash.SILENCE)
+        self.driver, self._leash = (
+            Driver(patience * driving.SILENCE),
+            Leash(patience * leash.SILENCE),
+        )
         self._navigator = Navigator(design, self.roster, self.order.run, self.driver)
         self._step_under_way, self._refusal = 0, ""
         self._since = self._stepped = self._unblocked_at = now
@@ -163,7 +175,10 @@ class Mission:
         """Take a goal. One that cannot be reached is refused, as an event."""
         roll, pitch, yaw = self.goal.rpy_deg
         yaw = yaw if yaw_deg is None else yaw_deg
-        if center == self.goal.center and abs(math.remainder(yaw - self.goal.rpy_deg[2], 360)) < 0.01:
+        if (
+            center == self.goal.center
+            and abs(math.remainder(yaw - self.goal.rpy_deg[2], 360)) < 0.01
+        ):
             return
         try:
             if self._is_forming and not self._navigator.is_changing_plans:

@@ -157,7 +157,9 @@ class Navigator:
         """
         latest, count = self._latest, len(self._roster.members)
         design = planner.checked_design(self._scenario, step.applied_to(latest.spec), count)
-        by_reference = step.is_timed or (flying and (self._scenario.plans_transit or self.is_moving))
+        by_reference = step.is_timed or (
+            flying and (self._scenario.plans_transit or self.is_moving)
+        )
         if not by_reference or len(latest.formation) != count:
             self.replace_course(step.applied_to(latest.spec), design)
             return True
@@ -165,7 +167,10 @@ class Navigator:
         course, order = latest.after(step, begin, until + begin - step.at)
         if objections := objections_to(course, step):
             raise InputError(" ".join(objections))
-        self._design, self._by_runs = Design(self._scenario, course.formation), self._scenario.plans_transit
+        self._design, self._by_runs = (
+            Design(self._scenario, course.formation),
+            self._scenario.plans_transit,
+        )
         self._driver.let_go()
         if not (flying and self.plan):
             self._course, self.plan = course, None
@@ -201,7 +206,10 @@ class Navigator:
             self._adopt(self._coming.plan)
             self._course, self._coming = self._coming.course, None
         course = self._course
-        if not self._coming and (driven := self._driver.drive(course, self.progress, now)) is not course:
+        if (
+            not self._coming
+            and (driven := self._driver.drive(course, self.progress, now)) is not course
+        ):
             course, self._design = driven, None
         motion = course.motion.since(self.progress - 2 * FORESIGHT)
         self._course = course if motion is course.motion else replace(course, motion=motion)
@@ -221,7 +229,10 @@ class Navigator:
         self.halt()
         course, time = self._course, self.progress
         if not course.motion.of_the_body().since(time).moves:
-            self._course, self._by_runs = replace(course, motion=course.motion.since(math.inf)), False
+            self._course, self._by_runs = (
+                replace(course, motion=course.motion.since(math.inf)),
+                False,
+            )
             return False
         center = plus(course.formation.center, course.motion.shift_at(time))
         self._course = Course(self._scenario, replace(course.spec, center=center), course.formation)

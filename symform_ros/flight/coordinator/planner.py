@@ -56,7 +56,10 @@ def _candidates(scenario: Scenario, spec: FormationSpec, drones: int) -> Iterato
         return
     solids = [entry.name for entry in list_shapes(drones) if entry.family != "polygon"]
     edge = round(current.edge, 3)
-    for name in [*([] if current.is_polygon or current.irregular else solids[:3]), f"polygon:{drones}"]:
+    for name in [
+        *([] if current.is_polygon or current.irregular else solids[:3]),
+        f"polygon:{drones}",
+    ]:
         candidate = replace(spec, shape=name, points=None, scale=1.0, edge=edge)
         lowest = extent(build_formation(scenario, candidate))[0][2]
         lift = max(0.0, scenario.avoidance.fence_min[2] + 2 * MARGIN - float(lowest))

@@ -129,7 +129,9 @@ class Roster:
             if (report := self.report(drone, now)) and report.last_order
             if report.last_order.run == state.run
         ]
-        return max(orders, key=lambda order: (order.epoch, order.elapsed, order.progress), default=None)
+        return max(
+            orders, key=lambda order: (order.epoch, order.elapsed, order.progress), default=None
+        )
 
     def stops(self, drones: Sequence[int], now: float) -> Array:
         """Return where drones that hold will be at rest (n, 3)."""

@@ -21,7 +21,10 @@ class Landing:
         self._rows, self._ground = rows, Ground(scenario)
         self._goes_home = scenario.safety.land_at == "start"
         self._slowness = scenario.assumed_vehicle.slowness
-        self._obstacles, self._standoff = Obstacles(scenario.limits.obstacles), scenario.limits.standoff
+        self._obstacles, self._standoff = (
+            Obstacles(scenario.limits.obstacles),
+            scenario.limits.standoff,
+        )
         self._homing: Homing | None = None
         self.spacing = scenario.avoidance.min_distance + MARGIN + 0.2  # m between those that land
 

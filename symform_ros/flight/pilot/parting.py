@@ -38,7 +38,9 @@ def slides(position: Array, unseen: list[int], center: Vector | None, limits: Li
         merit = np.minimum(clearance, limits.min_distance + _DRIFT_ROOM) - _WORTH * lengths
         fenced_out = ((choices < low) | (choices > high)).any(axis=1) & (lengths > 0)
         spots_aloft = np.column_stack([choices, np.zeros(_CHOICES)])
-        gaps = Obstacles(limits.obstacles).ways_out(spots_aloft, level=True)[1].min(1, initial=np.inf)
+        gaps = (
+            Obstacles(limits.obstacles).ways_out(spots_aloft, level=True)[1].min(1, initial=np.inf)
+        )
         fenced_out |= np.logical_or.accumulate(gaps < min(gaps[0], limits.standoff + _STACKED))
         best = np.where(fenced_out, -np.inf, merit).argmax()
         spots[drone], moved[drone] = choices[best], best > 0

@@ -8,7 +8,6 @@ import numpy as np
 from symform_ros.arrays import Array, Vector, vector
 from symform_ros.control import exercise
 from symform_ros.control.motion import Motion
-from symform_ros.flight.pilot.travel import Travel
 from symform_ros.control.proximity import separation
 from symform_ros.control.tracks import Tracks
 from symform_ros.control.vehicle import PERIOD
@@ -19,6 +18,7 @@ from symform_ros.flight.pilot.holding import Holding, Pads
 from symform_ros.flight.pilot.landing import Landing
 from symform_ros.flight.pilot.lookout import Lookout
 from symform_ros.flight.pilot.parting import blind_velocity
+from symform_ros.flight.pilot.travel import Travel
 from symform_ros.safety.steering import BIAS_GAIN, Steering, Traffic
 from symform_ros.scenario.ground import takeoff_heights
 from symform_ros.scenario.model import Scenario
@@ -141,7 +141,9 @@ class Pilots:
         unheard = self._order.phase is not Phase.GROUND and now - self._order_heard > LEASE / 2
         watchdog, coming = self._steering.watchdog, self._coming
         ready = coming and (now - self.tracks.heard[coming.neighbours] <= STALE).all()
-        last = replace(self._order, progress=float(self._travel.clock.progress)) if unheard else None
+        last = (
+            replace(self._order, progress=float(self._travel.clock.progress)) if unheard else None
+        )
         holds = self._order.phase is Phase.HOLD
         return [
             Report(
@@ -259,7 +261,15 @@ class Pilots:
         )
         self._paces = self._travel.paces[self._rows] * self._steering.factors.pace
         wish, self.forming = forming.wish(
-            traffic, fresh, flying & ordered, room, stretch, self._prompted, now, to_carrier, self._paces
+            traffic,
+            fresh,
+            flying & ordered,
+            room,
+            stretch,
+            self._prompted,
+            now,
+            to_carrier,
+            self._paces,
         )
         return wish
 

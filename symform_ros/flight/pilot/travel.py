@@ -55,7 +55,9 @@ class Travel:
         """Set what is planned in `traffic`. Return what takes a led position onto the carrier."""
         if self._of != (plan, motion):
             self._of, self._members = (plan, motion), list(plan.members)
-            self._reference = Reference(formation, motion if motion.fits(len(formation)) else Motion())
+            self._reference = Reference(
+                formation, motion if motion.fits(len(formation)) else Motion()
+            )
             self._carrier = self._by_drone(formation.carrier.points + formation.center)
             self._standing = None
         if not motion.is_under_way(float(self.clock.progress), FORESIGHT):

@@ -106,7 +106,9 @@ class Bridge:
     def setpoint(self, now: float) -> px4.TrajectorySetpoint | None:
         """Return the setpoint to send now, if any. Anything stale makes it a stop."""
         if self._conduct.streams(now) and (velocity := self._conduct.velocity(now)):
-            return px4.TrajectorySetpoint(velocity, yaw=self._heading.heading, yawspeed=self._heading.rate)
+            return px4.TrajectorySetpoint(
+                velocity, yaw=self._heading.heading, yawspeed=self._heading.rate
+            )
         return None
 
     def state(self, now: float) -> State:

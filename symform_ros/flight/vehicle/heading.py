@@ -56,4 +56,7 @@ class HeadingHold:
             turn = min(max(frames.wrapped(wanted), -_TURN_RATE * dt), _TURN_RATE * dt)
             self.rate += (turn - self.rate * dt) / _SMOOTHING
             if turn:
-                self.heading, self._turned = frames.wrapped(self.heading + turn), self._turned + turn
+                self.heading, self._turned = (
+                    frames.wrapped(self.heading + turn),
+                    self._turned + turn,
+                )
