@@ -2,16 +2,19 @@
 
 import math
 import random
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 import yaml
 
 from symform_ros.control.vehicle import PERIOD
+from symform_ros.errors import InputError
 from symform_ros.flight.messages import Stage
 from symform_ros.flight.vehicle import px4
 from symform_ros.report import metrics
-from symform_ros.scenario.design import Design
+from symform_ros.safety.obstacles import Obstacles
+from symform_ros.scenario.design import Design, designs, objections
 from symform_ros.scenario.load import parse_scenario
 from symform_ros.scenario.model import FAULT_KINDS
 from symform_ros.sim.rehearsal import Rehearsal
@@ -61,7 +64,42 @@ def scenario_text(seed):
             "faults": faults,
         },
     }
+    if seed % 2 == 0:  # its dice are its own, so the rest is as it would be without
+        _add_motion(scenario, random.Random(-seed - 1), count)
     return yaml.safe_dump(scenario, default_flow_style=None, sort_keys=False)
+
+
+def _add_motion(scenario, dice, count):
+    """Add a move, a path, a spin or a morph that `check` accepts, in half of them past obstacles."""
+    for fault in scenario["sim"]["faults"]:
+        fault["at"] = round(fault["at"] + 2 * (fault["phase"] == "formation"), 2)
+    scenario["sim"]["duration"] = 10
+    crowded = dice.random() < 0.5
+    for _ in range(20):
+        x, y, z = (round(dice.uniform(*span), 1) for span in ((-3, 3), (-3, 3), (3, 4)))
+        step = dice.choice(
+            [
+                {"center": [x, y, z]},
+                {"path": [[x, 0, z], [x, y, z]], "speed": 1.5},
+                {"spin_deg_s": dice.choice([-40, 30]), "duration": 4},
+                {"shape": f"polygon:{count}", "center": [x / 2, y / 2, z], "rpy_deg": [30, 0, 0]},
+            ]
+        )
+        scenario["steps"] = [{"at": 3, **step}]
+        if crowded:
+            scenario["avoidance"] = ROOM | {"obstacles": [_obstacle(dice, x, y)]}
+        with suppress(InputError):
+            if not objections(designs(parse_scenario(yaml.safe_dump(scenario)))):
+                return
+    scenario.update(steps=[], avoidance=ROOM)
+
+
+def _obstacle(dice, x, y):
+    """Return a pillar or a crate, towards (x, y) and beyond the pads."""
+    reach = dice.uniform(2.9, 3.6) / max(abs(x), abs(y), 0.1)
+    x, y = round(x * reach, 1), round(y * reach, 1)
+    crate = [[x - 0.4, y - 0.4, 0], [x + 0.4, y + 0.4, dice.choice([1, 2.5])]]
+    return dice.choice([{"cylinder": [x, y, 0.3]}, {"box": crate}])
 
 
 def _fault(dice, count, captured):
@@ -137,7 +175,7 @@ def fly(seed):
         failures.append("past the fence")
     gaps = np.linalg.norm(positions[:, :, None] - positions[:, None], axis=-1)
     gaps += 1e3 * np.eye(len(armed))
-    excuses = _excuses(mission, gaps)
+    excuses = _excuses(mission, gaps) + _obstacle_excuses(mission, positions)
     if "" in excuses:
         failures.append("a breach that could have been avoided")
     failures += _false_verdicts(mission, judged, gaps[: len(judged.frames)], armed)
@@ -147,14 +185,29 @@ def fly(seed):
 
 def _excuses(mission, gaps):
     """Return, for each pair that came too close, both handicaps, or "" if that is no excuse."""
-    found, window = [], round(REACTION / (2 * PERIOD))
+    found = []
     for pair in np.argwhere(np.triu(gaps.min(axis=0) < MIN_DISTANCE)):
         first = np.argmax(gaps[:, pair[0], pair[1]] < MIN_DISTANCE)
-        before = mission.handicaps[max(first - window, 0) : first + 1][::-1]
-        latest = [next((row[drone] for row in before if row[drone]), "") for drone in pair]
+        latest = [_latest_handicap(mission, drone, first) for drone in pair]
         excused = all(latest) and latest != [DOWN, DOWN]
         found.append(", and one ".join(sorted(latest)) if excused else "")
     return found
+
+
+def _obstacle_excuses(mission, positions):
+    """The same for each drone that came too close to an obstacle."""
+    near = Obstacles(mission.log.obstacles).clearance(positions) < MIN_DISTANCE / 2
+    found = []
+    for drone in np.flatnonzero(near.any(axis=0)):
+        handicap = _latest_handicap(mission, drone, np.argmax(near[:, drone]))
+        found.append(f"{handicap}, and an obstacle" if handicap not in ("", DOWN) else "")
+    return found
+
+
+def _latest_handicap(mission, drone, frame):
+    window = round(REACTION / (2 * PERIOD))
+    before = mission.handicaps[max(frame - window, 0) : frame + 1][::-1]
+    return next((row[drone] for row in before if row[drone]), "")
 
 
 def _false_verdicts(mission, log, gaps, armed):
@@ -164,6 +217,7 @@ def _false_verdicts(mission, log, gaps, armed):
     ]
     truth, found = metrics.measure(log), []
     breaches = np.argwhere(gaps.min(axis=0) < MIN_DISTANCE - 0.05)
+    least = Obstacles(log.obstacles).clearance(log.column("positions")).min()
     for view in (log, replace(log, truth=False, frames=frames)):
         outcome = metrics.judge(view, truth if view.truth else metrics.measure(view))
         if any(
@@ -173,6 +227,8 @@ def _false_verdicts(mission, log, gaps, armed):
             found.append("a verdict that hides an armed drone")
         doubted = set() if view.truth else {log.names.index(name) for name in outcome.unseen}
         if not outcome.too_close(MIN_DISTANCE) and any(not doubted & {*pair} for pair in breaches):
+            found.append("a verdict that hides a breach")
+        if not (outcome.grazed(MIN_DISTANCE) or doubted) and least < MIN_DISTANCE / 2 - 0.05:
             found.append("a verdict that hides a breach")
         if outcome.formed and not doubted and np.nanmin(truth.miss[truth.forming][-50:]) > 2:
             found.append("a verdict of formed that is false")

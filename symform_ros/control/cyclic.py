@@ -9,6 +9,7 @@ import numpy as np
 
 from symform_ros.arrays import Array, cross_matrix, dot, norm
 from symform_ros.control.formation import Formation
+from symform_ros.control.spin import SpinPin
 from symform_ros.shapes.shape import face_normal, sides
 
 SIZE_SCHEMES = ("consensus", "local", "decoupled")
@@ -77,10 +78,9 @@ class CyclicLaw:
             len(self.slots), 3 * width, 3 * self.blocks.shape[2]
         )
         self._center = np.array(formation.center)
-        self._spin: Array | None = None  # each slot's motion per radian of spin
+        self._spin: SpinPin | None = None
         if formation.plane_normal is not None and formation.oriented:
-            self._spin = np.cross(formation.plane_normal, formation.points[self.slots])
-            self._spin_probe = self._spin / (norm(formation.points) ** 2).mean()
+            self._spin = SpinPin(formation, self.slots, self.neighbours)
 
     def offsets(self, positions: Array) -> Array:
         """Return each drone's view of its neighbours, given all slots' positions (..., n, 3)."""
@@ -102,7 +102,7 @@ class CyclicLaw:
         values[..., :3] = own
         values[..., 3] = self.distance_error(offsets) * self.size_share + room
         if self._spin is not None:
-            values[..., 4] = dot(own - self._center, self._spin_probe)
+            values[..., 4] = self._spin.share(own)
         elif self._decoupled:
             values[..., 4] = (offsets * self.twist_probe).sum(axis=(-1, -2))
         return values
@@ -122,7 +122,7 @@ class CyclicLaw:
             + gains.center * (self._center - shared[..., :3])
         )
         if self._spin is not None:
-            command -= gains.center * shared[..., 4:] * self._spin
+            command -= gains.center * shared[..., 4:] * self._spin.turning(offsets)
         elif self._decoupled:
             twist = gains.twist * shared[..., 4:]
             command += np.maximum(twist, 0) * terms[..., FORWARD, :]

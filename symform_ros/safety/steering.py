@@ -12,7 +12,7 @@ from symform_ros.safety.avoidance import (
     potential_push,
     tanh_push,
 )
-from symform_ros.safety.barrier import safe_command
+from symform_ros.safety.barrier import project, safe_command
 from symform_ros.safety.clearances import APPROACH_RATE, FOLLOWING_RATE, Surroundings, bounds_for
 from symform_ros.safety.limits import MARGIN, Limits, Traffic
 from symform_ros.safety.stopping import MAX_CORRECTION, StoppingPoints
@@ -216,8 +216,14 @@ class Steering:
         shake = self.unjammer.shake(blocked, self._dt / slowness)
         if shake is not None:
             wish = self._flyable(wish + shake * (forming / slowness)[:, None])
-        safe = safe_command(wish, normals, bounds)
-        return wish if safe is wish else self._flyable(safe)
+        if (safe := safe_command(wish, normals, bounds)) is wish:
+            return wish
+        if traffic.berth is not None:
+            # Hemmed in by berths, it gives up some of those, and none of the distance itself.
+            bare = bounds_for(self.gaps + traffic.berth[near], slowness, None, FOLLOWING_RATE)
+            bounds[:, :count] = np.minimum(bounds[:, :count], bare)
+            safe = project(safe, normals, bounds)
+        return self._flyable(safe)
 
     def _bounds_from_drones(
         self,

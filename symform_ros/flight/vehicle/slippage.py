@@ -15,6 +15,7 @@ _LEAP, _RECOVERY = 0.03, 0.4  # m/s by which no drone's velocity leaps, and s th
 _STALL, _STALL_SLIP = 0.09, 0.1  # s without an estimate, and m that PX4 is then off
 _EXCUSED_FOR = 2.5  # s
 _UNFED = 0.3  # s without poses, from which PX4's velocity has drifted
+_ALIKE, _LATEST = 0.7, 1.5  # correlation with the change of velocity, and s, that show a late pose
 _DRIFT, _POOR_IMU = 0.04, 6.0  # m/s^2, and what each metre of usual disagreement adds to it
 
 
@@ -36,6 +37,7 @@ class Slippage:
         self._excused, self._excused_at = 0.0, 0.0  # m that PX4 is to blame for, and since when
         self.usual = _FIRST_USUAL  # m: the larger of those two
         self._highest, self._ceiling = _FIRST_USUAL, _MOST_USUAL  # that it has been, and may be
+        self._products: Vector = (0.0, 0.0, 0.0)  # see _looks_late
         self._peaks = [0.0, 0.0]  # of the last block and of this one
         self._block_began = self._heard = 0.0
         self._doubted, self._furthest = math.inf, 0.0
@@ -71,9 +73,10 @@ class Slippage:
         elif alert and slip > allowed:
             self._doubted = now
         else:
+            late = self._looks_late(minus(self._offset, offset), minus(velocity, self._velocity), dt)
             self._offset = towards(self._offset, offset, dt / _MEMORY)
             self._velocity = towards(self._velocity, velocity, dt / _MEMORY)
-            self._learn(slip, now)
+            self._learn(min(slip, self._learnt) if late and alert else slip, now)
 
     def on_velocity(self, velocity: Vector, dt: float) -> None:
         """Take PX4's velocity. If that leaps or stalls, PX4 has lost IMU samples: its own fault."""
@@ -107,6 +110,16 @@ class Slippage:
         if (slip := min(slip, self._ceiling)) >= self._excused:
             self._excused, self._excused_at = slip, self._heard
         self.usual = max(self._learnt, self._excused)
+
+    def _looks_late(self, behind: Vector, quickened: Vector, dt: float) -> bool:
+        """A late pose falls behind as the drone speeds up, again and again. An IMU's noise does not.
+
+        The swing that a late pose sets off grows slowly, and would otherwise be learnt as usual.
+        """
+        both = sum(a * b for a, b in zip(behind, quickened, strict=True))
+        latest = both, math.hypot(*behind) ** 2, math.hypot(*quickened) ** 2
+        both, slip, speed = self._products = towards(self._products, latest, dt / _MEMORY)
+        return _ALIKE * math.sqrt(slip * speed) < both < _LATEST * speed
 
     def _learn(self, slip: float, now: float) -> None:
         """A block counts only once the next has passed too, or a slide would excuse itself."""
