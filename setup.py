@@ -35,6 +35,7 @@ setup(
     extras_require={
         "ros": requirements("log") + requirements("ros"),
         "log": requirements("log"),
+        "view": requirements("view"),
         "test": ["pytest"],
     },
     entry_points={

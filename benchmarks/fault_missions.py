@@ -70,7 +70,7 @@ def scenario_text(seed):
 
 
 def _add_motion(scenario, dice, count):
-    """Add a move, a path, a spin or a morph that `check` accepts, in half of them past obstacles."""
+    """Add a move, a path, a spin or a morph that `check` accepts, and to half an obstacle."""
     for fault in scenario["sim"]["faults"]:
         fault["at"] = round(fault["at"] + 2 * (fault["phase"] == "formation"), 2)
     scenario["sim"]["duration"] = 10

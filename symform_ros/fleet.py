@@ -137,7 +137,7 @@ class Fleet:
         duration: float | None = None,
         timeout: float | None = None,
     ) -> None:
-        """Form, morph, resize or turn. What is left out stays as it is: at first, the scenario's."""
+        """Form, morph, resize or turn. What is left out stays: at first, the scenario's."""
         if shape is not None:
             shape = str(Path(shape).resolve() if is_mesh_path(str(shape)) else shape)
         size = {"shape": shape, "points": points, "edge": edge, "scale": scale}

@@ -59,6 +59,7 @@ def test_lower_layers_are_free_of_ros(layer):
 def test_the_command_line_loads_no_ros():
     code = (
         "import sys; from symform_ros.cli.main import main; main(['check', 'four_drones']);"
+        "from symform_ros import Fleet;"
         "sys.exit(bool({'rclpy', 'mcap', 'coxeter'} & set(sys.modules)))"
     )
     assert (
@@ -69,13 +70,9 @@ def test_the_command_line_loads_no_ros():
 def test_package_xml_declares_what_is_imported():
     declared = {e.text for e in ElementTree.parse(ROOT / "package.xml").iter("exec_depend")}
     used = {name.split(".")[0] for _, name in imports(PACKAGE)} - set(sys.stdlib_module_names)
-    undeclared = {name for name in used if not {name, f"python3-{name}"} & declared}
-    assert undeclared == {
-        "symform_ros",
-        "mcap",
-        "mcap_ros2",
-        "pyulog",
-    }  # flying needs no log reader
+    undeclared = {name for name in used if not {name, f"python3-{name.lower()}"} & declared}
+    for_the_ground = {"mcap", "mcap_ros2", "pyulog", "trimesh", "viser", "websockets"}
+    assert undeclared == {"symform_ros", *for_the_ground}
 
 
 def test_the_schema_and_the_reference_are_current():

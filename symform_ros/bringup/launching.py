@@ -27,6 +27,7 @@ _COMMON = {
 _VALUES = {
     "calibrate": "all, or one drone's name: fly small steps in place, and identify the vehicles",
     "out": "Output folder. By default a new one under ./runs",
+    "view_port": "Port of the live view",
     "domain": "ROS domain of a simulation. By default the first free one from 77",
     "px4_dir": "PX4's folder, for gazebo and sih. By default $PX4_DIR or ~/PX4-Autopilot",
     "px4_release": "Release of the types generated without px4_msgs. By default that of px4_dir",
@@ -38,6 +39,8 @@ _SWITCHES = {
     "separate": "A process for each node: more CPU, more isolation",
     "headless": "No Gazebo window",
     "rviz": "Open RViz",
+    "view": "Serve a live 3D page to this machine's browser",
+    "strict": "Fail also for a lost drone or a skipped step",
 }
 _COMPANION = {
     "params_file": "Parameters for both nodes",

@@ -14,6 +14,7 @@ __all__ = ["MAX_LIVE_DRONES", "X500_SPAN", "for_backend", "list_processes"]
 # Localhost discovery finds about 32 processes, and each costs 80 MB, so larger fleets share.
 _MOST_UNSHARED = 6
 _SHARED_HOSTS = 2
+_VIEW_NICENESS = 5
 
 
 def list_processes(scenario: Scenario, setup: Setup) -> list[Process]:
@@ -56,6 +57,12 @@ def list_processes(scenario: Scenario, setup: Setup) -> list[Process]:
     ]
     if setup.rviz_config:
         processes.append(Process("rviz", Role.VIEWER, ("rviz2", "-d", str(setup.rviz_config))))
+    if setup.view_port:
+        where = f"--namespace={setup.namespace}", f"--port={setup.view_port}"
+        viewer = sys.executable, "-m", "symform_ros.nodes.viewer", str(path), *where
+        processes.append(
+            Process("viewer", Role.VIEWER, viewer, speaks=True, niceness=_VIEW_NICENESS)
+        )
     if setup.onboard:
         return processes
     if setup.backend == "hardware" or setup.separate or len(scenario.names) <= _MOST_UNSHARED:

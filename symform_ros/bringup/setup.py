@@ -9,6 +9,7 @@ from symform_ros.errors import InputError
 
 BACKENDS = ("embedded", "gazebo", "sih", "hardware")
 SITL_BACKENDS = ("gazebo", "sih")  # real PX4, in a simulator
+VIEW_PORT = 8642
 
 
 class Role(IntEnum):
@@ -52,6 +53,7 @@ class Setup:
     notes: tuple[str, ...] = ()  # for the record: how the back end changed the scenario
     namespace: str = ""  # the fleet's, such as /lab
     ros_args: tuple[str, ...] = ()  # for every node
+    view_port: int | None = None  # of the live view, if there is to be one
 
 
 def find_program(names: tuple[str, ...], complaint: str) -> str:

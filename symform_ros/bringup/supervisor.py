@@ -37,9 +37,7 @@ class Supervisor:
         self, processes: Sequence[Process], env: Mapping[str, str], logs: Path, simulated: bool
     ) -> None:
         self._processes, self._logs, self._simulated = processes, logs, simulated
-        source = str(Path(symform_ros.__file__).parents[1])
-        path = os.pathsep.join(filter(None, [env.get("PYTHONPATH"), source]))
-        self._env = {**env, "PYTHONPATH": path, "ROS_LOG_DIR": str(logs / "ros")}
+        self._env = with_this_package(env) | {"ROS_LOG_DIR": str(logs / "ros")}
         self.running: dict[str, subprocess.Popen[bytes]] = {}
         self._reported: set[str] = set()
         self._restarts, self._asked_at, self._hurry = 0, 0.0, False
@@ -181,6 +179,12 @@ class Supervisor:
         # A bridge stays for as long as its drone is armed, which a crashed one may be for ever.
         over = any(self._ended_the_flight(p, self.running[p.name].returncode) for p in ended)
         return self._simulated and over and overdue
+
+
+def with_this_package(env: Mapping[str, str]) -> dict[str, str]:
+    """Return an environment in which another Python finds this package, installed or not."""
+    source = str(Path(symform_ros.__file__).parents[1])
+    return {**env, "PYTHONPATH": os.pathsep.join(filter(None, [env.get("PYTHONPATH"), source]))}
 
 
 def _give_way(niceness: int) -> None:

@@ -16,13 +16,15 @@ from symform_ros.bringup.generating import in_front
 from symform_ros.bringup.interfaces import RELEASES, missing_types, release_of
 from symform_ros.bringup.processes import list_processes
 from symform_ros.bringup.seeding import build_seed_library
-from symform_ros.bringup.setup import BACKENDS, SITL_BACKENDS, Setup
+from symform_ros.bringup.setup import BACKENDS, SITL_BACKENDS, VIEW_PORT, Setup
 from symform_ros.bringup.supervisor import CLEAN_EXITS, Supervisor
 from symform_ros.cli.options import (
     add_calibrate,
     add_output,
     add_ros,
     add_scenario,
+    add_strict,
+    final_status,
     scenario_from,
     within,
 )
@@ -41,11 +43,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_scenario(parser)
     add_output(parser)
     add_calibrate(parser)
+    add_strict(parser)
     add_ros(parser)
     add = parser.add_argument
     add("--backend", choices=BACKENDS, default="embedded", help="default: the PX4 stand-in")
     add("--force", action="store_true", help="fly even if `check` objects")
     add("--wait", action="store_true", help="wait for /formation/takeoff, as hardware always does")
+    add("--view", action="store_true", help="serve a live 3D page to this machine's browser")
+    add(
+        "--view-port",
+        type=within(1024, 65535),
+        default=VIEW_PORT,
+        metavar="PORT",
+        help="default: %(default)s, or the next that is free",
+    )
     add("--rviz", action="store_true", help="open RViz")
     add(
         "--domain",
@@ -76,6 +87,9 @@ def run(options: argparse.Namespace) -> int:
         raise InputError("--drone and --onboard are for --backend hardware.")
     if options.rviz and not shutil.which("rviz2"):
         raise InputError("--rviz: rviz2 is not installed. Install ros-$ROS_DISTRO-rviz2.")
+    view = getattr(options, "view", False)
+    if view and not importlib.util.find_spec("viser"):
+        raise InputError("--view needs viser: pip install viser. In a checkout, ./run installs it.")
     planned = designs(scenario)
     if not options.force and (reasons := objections(planned)):
         advice = "Add --force (force:=true) to fly anyway."
@@ -99,6 +113,7 @@ def run(options: argparse.Namespace) -> int:
             px4_dir=options.px4_dir,
             headless=options.headless,
             rviz_config=config_folder() / "formation.rviz" if options.rviz else None,
+            view_port=options.view_port if view else None,
             truth=truth,
             notes=tuple(sitl_notes(asked, scenario, truth)) if tree else (),
             namespace=namespace,
@@ -110,7 +125,7 @@ def run(options: argparse.Namespace) -> int:
         if tree and not build_seed_library(folder / "px4"):
             shared = "No C compiler works here, so the drones share one noise sequence."
             setup = replace(setup, notes=(*setup.notes, shared))
-        return _fly(scenario, replace(setup, folder=folder), types)
+        return final_status(_fly(scenario, replace(setup, folder=folder), types), folder, options)
 
 
 def _release(tree: Path | None) -> str:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from symform_ros import __version__
 from symform_ros.bringup import ros_arguments
-from symform_ros.errors import InputError
+from symform_ros.errors import InputError, command
 
 _VERBS = ("fly", "sim", "check", "shapes", "reproduce", "preflight", "report", "identify")
 
@@ -19,7 +19,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     words, ros_args = ros_arguments.split(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(
-        prog="symform", description="Fly PX4 quadcopters into symmetric formations."
+        prog=command(), description="Fly PX4 quadcopters into symmetric formations."
     )
     parser.add_argument("--version", action="version", version=f"symform {__version__}")
     verbs = parser.add_subparsers(required=True, metavar="COMMAND")

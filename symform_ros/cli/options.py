@@ -1,10 +1,14 @@
 """Arguments and output that several verbs share."""
 
 import argparse
+import json
 import sys
 from collections.abc import Callable
 from pathlib import Path
 
+from symform_ros.flight.log import FlightLog
+from symform_ros.report.animation import write_animation
+from symform_ros.report.outputs import write_flight
 from symform_ros.scenario.load import load_scenario
 from symform_ros.scenario.model import Scenario
 
@@ -14,7 +18,7 @@ def add_scenario(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "scenario",
         metavar="SCENARIO",
-        help="a file, or a shipped name: four_drones, six_drones, show, dome",
+        help="a file, or a shipped name: four_drones, six_drones, show, tour, dome",
     )
     parser.add_argument(
         "--set",
@@ -31,6 +35,38 @@ def add_output(parser: argparse.ArgumentParser) -> None:
         "--out", type=Path, metavar="DIR", help="by default, a new folder in ./runs"
     )
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier run in DIR")
+
+
+def add_strict(parser: argparse.ArgumentParser) -> None:
+    """Add --strict, which `final_status` obeys."""
+    parser.add_argument(
+        "--strict",
+        action="store_true",
+        help="exit status 1 also for a lost drone or a skipped step",
+    )
+
+
+def final_status(status: int, folder: Path, options: argparse.Namespace) -> int:
+    """Return the exit status of a flight whose outputs are in this folder."""
+    summary = folder / "summary.json"
+    if status or not (getattr(options, "strict", False) and summary.exists()):
+        return status
+    flight = json.loads(summary.read_text())["runs"][0]
+    return int(bool(flight["lost"] or flight["steps_not_flown"]))
+
+
+def add_gif(parser: argparse.ArgumentParser) -> None:
+    """Add --gif, which `write_outputs` obeys."""
+    parser.add_argument("--gif", action="store_true", help="also write the flight as flight.gif")
+
+
+def write_outputs(log: FlightLog, folder: Path, options: argparse.Namespace) -> int:
+    """Write one flight's outputs, and return the exit status."""
+    status = write_flight(log, folder)
+    if getattr(options, "gif", False):
+        write_animation(log, folder / "flight.gif")
+        print(f"Animation: {folder / 'flight.gif'}")
+    return final_status(status, folder, options)
 
 
 def add_calibrate(parser: argparse.ArgumentParser) -> None:

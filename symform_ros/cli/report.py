@@ -3,9 +3,9 @@
 import argparse
 from pathlib import Path
 
-from symform_ros.cli.options import add_output
+from symform_ros.cli.options import add_gif, add_output, add_strict, write_outputs
 from symform_ros.errors import InputError
-from symform_ros.report.outputs import new_folder, write_flight
+from symform_ros.report.outputs import new_folder
 from symform_ros.report.recording import read_log
 
 
@@ -13,6 +13,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
     parser.add_argument("log", type=Path, metavar="LOG", help="a flight.mcap, or its folder")
     add_output(parser)
+    add_strict(parser)
+    add_gif(parser)
 
 
 def run(options: argparse.Namespace) -> int:
@@ -25,5 +27,5 @@ def run(options: argparse.Namespace) -> int:
         # In the recording's own folder, nothing is cleared away first.
         if (options.out / "report.html").exists() and not options.overwrite:
             raise InputError(f"{options.out}: already has a report. Add --overwrite to replace it.")
-        return write_flight(log, options.out)
-    return write_flight(log, new_folder(options.out, "report", options.overwrite))
+        return write_outputs(log, options.out, options)
+    return write_outputs(log, new_folder(options.out, "report", options.overwrite), options)

@@ -3,22 +3,37 @@
 import argparse
 import json
 from dataclasses import asdict
+from pathlib import Path
 
 from symform_ros.cli.options import within
+from symform_ros.errors import InputError
 from symform_ros.shapes.catalogue import list_shapes
+from symform_ros.shapes.mesh import is_mesh_path, load_mesh
+from symform_ros.shapes.mesh_files import as_off
 from symform_ros.shapes.shape import MAX_DRONES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
     parser.add_argument(
-        "--drones", type=within(3, MAX_DRONES), metavar="N", help="exactly this many"
+        "--drones", type=within(2, MAX_DRONES), metavar="N", help="exactly this many"
+    )
+    parser.add_argument(
+        "--convert",
+        type=Path,
+        metavar="MESH",
+        help="print a mesh file as OFF, which needs no library",
     )
     parser.add_argument("--json", action="store_true", help="print the list as JSON")
 
 
 def run(options: argparse.Namespace) -> int:
     """Print the catalogue."""
+    if mesh := getattr(options, "convert", None):
+        if not is_mesh_path(mesh.name):
+            raise InputError(f"{mesh}: expected an OFF, OBJ, STL or PLY file.")
+        print(as_off(load_mesh(mesh)), end="")
+        return 0
     entries = list_shapes(options.drones)
     if options.json:
         print(json.dumps([asdict(entry) for entry in entries], indent=1))
@@ -27,5 +42,6 @@ def run(options: argparse.Namespace) -> int:
     for entry in entries:
         print(f"{entry.drones:6}  {f'{entry.family} {entry.number}':12} {entry.name}")
     if options.drones is None:
-        print("Also polygon:N, prism:N, antiprism:N, and OFF or OBJ files of regular faces.")
+        print("Also polygon:N, prism:N, antiprism:N, and OFF, OBJ, STL or PLY files.")
+    print("Any other shape, from two drones up: formation.points.")
     return 0

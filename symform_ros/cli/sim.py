@@ -7,15 +7,18 @@ import time
 
 from symform_ros.cli.options import (
     add_calibrate,
+    add_gif,
     add_output,
     add_scenario,
+    add_strict,
     progress,
     scenario_from,
     within,
+    write_outputs,
 )
-from symform_ros.errors import InputError
+from symform_ros.errors import InputError, command
 from symform_ros.flight.log import FlightLog
-from symform_ros.report.outputs import new_folder, write_flight, write_trials
+from symform_ros.report.outputs import new_folder, write_trials
 from symform_ros.scenario.design import Design, designs, objections
 from symform_ros.sim import trials
 from symform_ros.sim.faults import late_faults
@@ -27,6 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_scenario(parser)
     add_output(parser)
     add_calibrate(parser)
+    add_strict(parser)
+    add_gif(parser)
     add = parser.add_argument
     add(
         "--trials",
@@ -55,6 +60,8 @@ def run(options: argparse.Namespace) -> int:
     planned = designs(scenario)
     if options.trials and scenario.control.calibrate:
         raise InputError("--trials flies formations, and cannot calibrate. Leave one out.")
+    if options.trials and getattr(options, "gif", False):
+        raise InputError("--gif shows one whole flight, and not --trials. Leave one out.")
     if options.trials:
         trials.check_trials(planned[0], options.trials)
     else:
@@ -63,7 +70,7 @@ def run(options: argparse.Namespace) -> int:
         print(f"Warning: {reason}", file=sys.stderr)
     folder = new_folder(options.out, scenario.path.stem, options.overwrite)
     if not options.trials:
-        return write_flight(_rehearse(planned[0]), folder)
+        return write_outputs(_rehearse(planned[0]), folder, options)
     if scenario.sim.faults or scenario.steps:
         print(
             "Note: --trials flies the first formation alone, with no steps or faults.",
@@ -73,10 +80,10 @@ def run(options: argparse.Namespace) -> int:
         planned[0], options.trials, scenario.sim.seed, options.workers,
         lambda done: progress(f"{done} of {options.trials} trials", last=done == options.trials),
     )  # fmt: skip
-    command = shlex.join(["symform", "sim", options.scenario, *(f"--set={s}" for s in options.set)])
+    again = shlex.join([command(), "sim", options.scenario, *(f"--set={s}" for s in options.set)])
     replay = trials.log_trial(planned[0], outcomes[0].seed or 0) if options.trials == 1 else None
     return write_trials(
-        scenario.path.stem, outcomes, scenario.avoidance.min_distance, command, folder, replay
+        scenario.path.stem, outcomes, scenario.avoidance.min_distance, again, folder, replay
     )
 
 

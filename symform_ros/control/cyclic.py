@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from symform_ros.arrays import Array, cross_matrix, dot, norm
+from symform_ros.arrays import Array, cross_matrix, norm
 from symform_ros.control.formation import Formation
 from symform_ros.control.spin import SpinPin
 from symform_ros.shapes.shape import face_normal, sides

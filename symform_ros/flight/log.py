@@ -7,6 +7,7 @@ import numpy as np
 
 from symform_ros.arrays import Array
 from symform_ros.flight.messages import Order, Plan
+from symform_ros.safety.limits import Limits
 from symform_ros.safety.obstacles import Solid
 from symform_ros.scenario.model import CAPTURE_SOURCES, Obstacle
 
@@ -65,9 +66,20 @@ class FlightLog:
     @property
     def obstacles(self) -> tuple[Solid, ...]:
         """Those of the scenario."""
-        listed = self.scenario["avoidance"].get("obstacles", ())
-        return tuple(Obstacle(entry.get("cylinder"), entry.get("box")).solid for entry in listed)
+        return limits_in(self.scenario).obstacles
 
     def column(self, name: str) -> Array:
         """Return one field of every frame, stacked."""
         return np.array([getattr(frame, name) for frame in self.frames])
+
+
+def limits_in(scenario: dict[str, Any]) -> Limits:
+    """Return the distance, the fence and the obstacles of a scenario that is plain data."""
+    avoidance = scenario["avoidance"]
+    listed = (Obstacle(o.get("cylinder"), o.get("box")) for o in avoidance.get("obstacles", ()))
+    return Limits(
+        min_distance=avoidance["min_distance"],
+        fence_min=avoidance["fence_min"],
+        fence_max=avoidance["fence_max"],
+        obstacles=tuple(obstacle.solid for obstacle in listed),
+    )

@@ -20,6 +20,8 @@ LINK_SILENT, LINK_LOST = "its PX4 link is silent", "its PX4 link was lost"
 NO_POSE, PILOT_SILENT, SILENT = "it has no pose", "its formation node is silent", "it is silent"
 SILENCES = LINK_SILENT, LINK_LOST, NO_POSE, PILOT_SILENT, SILENT
 
+VERBS = "takeoff", "hold", "resume", "land", "kill"  # what an operator can ask for
+
 Values = tuple[float, float, float, float, float]  # see CyclicLaw.contribution
 
 
@@ -177,6 +179,7 @@ class Script:
     ticket: int  # of any drone, to show that it is of this flight
     leads: bool = False  # whether it has begun to command
     leaving: bool = False  # whether it has ended as it should
+    failed: bool = False  # whether it has ended otherwise
 
 
 @dataclass(frozen=True)

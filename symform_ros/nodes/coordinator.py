@@ -1,30 +1,29 @@
 """The coordinator node: the mission, its services and its parameters."""
 
+import math
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
-from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor
-from rclpy.exceptions import ParameterException
+from geometry_msgs.msg import PoseStamped, Twist
+from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from std_msgs.msg import Bool, String
 from std_srvs.srv import Trigger
 
-from symform_ros.errors import InputError
+from symform_ros.arrays import FAR
 from symform_ros.flight.coordinator.mission import Mission
 from symform_ros.flight.coordinator.planner import checked_design
-from symform_ros.flight.messages import Consensus, Order, Phase, Plan, Report, State
+from symform_ros.flight.messages import VERBS, Consensus, Order, Phase, Plan, Report, Script, State
+from symform_ros.flight.vehicle.frames import yaw_of
 from symform_ros.nodes import wire
 from symform_ros.nodes.displays import Displays
+from symform_ros.nodes.shape_parameters import ShapeParameters
 from symform_ros.nodes.ticked import TickedNode
 from symform_ros.scenario.design import Design
-from symform_ros.scenario.document import parse
-from symform_ros.scenario.kinds import Section
-from symform_ros.scenario.model import ANGLE, COORDINATE, EDGE, FormationSpec, Scenario
+from symform_ros.scenario.load import dump_scenario
+from symform_ros.scenario.model import Scenario
 from symform_ros.sim.faults import Faults
 
-_VERBS = ("takeoff", "hold", "resume", "land", "kill")
-_RANGES = {"shape": None, "edge": EDGE, "center": COORDINATE, "rpy_deg": ANGLE}
 _FAREWELL = 0.5  # s for which the last order is repeated
 
 
@@ -39,11 +38,13 @@ class CoordinatorNode(TickedNode):
         self._faults = Faults(scenario) if faults else None
         self._mission: Mission | None = None
         self._done_at = float("inf")
-        self._shown = self._declare_parameters(scenario.formation)
+        self._shape = ShapeParameters(self, scenario.formation)
         self._design = Design.of(scenario)
-        if self._shown != scenario.formation:  # parameters were given at the start
-            changed = replace(scenario, formation=self._shown)
-            self._design = checked_design(changed, self._shown, len(scenario.drones))
+        if (spec := self._shape.spec) != scenario.formation:  # parameters were given at the start
+            changed = replace(scenario, formation=spec)
+            self._design = checked_design(changed, spec, len(scenario.drones))
+        self._scenario = self.create_publisher(String, self.in_fleet(wire.SCENARIO), wire.NEWEST)
+        self._scenario.publish(String(data=dump_scenario(self._design.scenario)))
         self._displays = Displays(self, scenario)
         self._events = self.create_publisher(String, self.in_fleet(wire.EVENTS), wire.LATCHED)
         self._send = {
@@ -55,10 +56,14 @@ class CoordinatorNode(TickedNode):
         for drone, name in enumerate(scenario.names):
             listen(self.in_fleet(f"/{name}/state"), State, partial(self._on_state, drone))
             listen(self.in_fleet(f"/{name}/report"), Report, partial(self._on_report, drone))
+        listen(self.in_fleet(wire.SCRIPT), Script, self._on_script)
+        self.create_subscription(PoseStamped, self.in_fleet(wire.GOAL), self._on_goal, wire.LATEST)
+        self.create_subscription(Twist, self.in_fleet(wire.DRIVE), self._on_twist, wire.LATEST)
+        self.create_service(SetParameters, self.in_fleet(wire.TAKE_STEP), self._on_set)
         if faults:
             overloaded = self.in_fleet(wire.OVERLOADED)
             self.create_subscription(Bool, overloaded, self._on_overload, wire.LATCHED)
-        for verb in _VERBS:
+        for verb in VERBS:
             service = self.in_fleet(f"/formation/{verb}")
             self.create_service(Trigger, service, partial(self._on_request, verb))
 
@@ -91,16 +96,43 @@ class CoordinatorNode(TickedNode):
         if mission.order.phase is Phase.DONE:
             self._done_at = min(self._done_at, now)
         self._displays.publish(mission, now)
-        self._mirror(mission.order.spec)
+        if not mission.driver.is_driving:
+            self._shape.mirror(mission.goal)
 
     def reconfigure(self, parameters: list[Parameter]) -> None:
         """Fly another formation, if it passes the checks."""
-        for parameter in parameters:
-            if parameter.name not in _RANGES:
-                raise InputError(f"{parameter.name} cannot be changed now.")
-        if self._mission is None:
-            raise InputError("the coordinator is not running yet.")
-        self._mission.change(_changed(self._mission.order.spec, parameters), self.now)
+        self._shape.apply(parameters, self._mission, self.now)
+
+    def _on_set(
+        self, request: SetParameters.Request, response: SetParameters.Response
+    ) -> SetParameters.Response:
+        response.results = [
+            self.set_parameters_atomically([Parameter.from_parameter_msg(parameter)])
+            for parameter in request.parameters
+            if self.has_parameter(parameter.name)
+        ]
+        return response
+
+    def _on_goal(self, goal: PoseStamped) -> None:
+        """A height of 0, as RViz's 2D goal has, keeps the height. No attitude keeps the yaw."""
+        (x, y, z), attitude = wire.xyz(goal.pose.position), wire.xyzw(goal.pose.orientation)
+        if (mission := self._mission) is None:
+            return
+        if goal.header.frame_id not in ("", wire.WORLD):
+            mission.refuse_goal(f"its frame is {goal.header.frame_id}, and not {wire.WORLD}.")
+        elif not sum(map(abs, (x, y, z, *attitude))) < FAR:
+            mission.refuse_goal("its numbers are not finite, or far too large.")
+        else:
+            yaw = math.degrees(yaw_of(attitude)) if any(attitude) else None
+            mission.send_to((x, y, z or (mission.goal.center or (0, 0, z))[2]), yaw, self.now)
+
+    def _on_twist(self, twist: Twist) -> None:
+        if self._mission:
+            self._mission.driver.on_velocity(wire.xyz(twist.linear), twist.angular.z, self.now)
+
+    def _on_script(self, script: Script) -> None:
+        if self._mission:
+            self._mission.on_script(script, self.now)
 
     def _on_state(self, drone: int, state: State) -> None:
         if self._mission:
@@ -119,43 +151,3 @@ class CoordinatorNode(TickedNode):
             self._mission.request(verb, self.now) if self._mission else (False, "not running")
         )
         return response
-
-    def _declare_parameters(self, spec: FormationSpec) -> FormationSpec:
-        """Return the formation that the parameters describe: `spec`, unless some were given."""
-        keys, given = Section(FormationSpec).fields(), []
-        for name, limits in _RANGES.items():
-            # Dynamic typing lets `edge 3` and `center [0, 0, 5]` through, whole numbers and all.
-            descriptor = ParameterDescriptor(
-                description=keys[name].metadata["doc"], dynamic_typing=True
-            )
-            if limits:
-                span = FloatingPointRange(from_value=float(limits.low), to_value=float(limits.high))
-                descriptor.floating_point_range = [span]
-            default = _plain(getattr(spec, name))
-            try:
-                with self.configuring():
-                    parameter = self.declare_parameter(name, default, descriptor)
-            except ParameterException as error:
-                raise InputError(f"parameter {name}: {error.args[0]}") from None
-            given += [parameter] if _plain(parameter.value) != default else []
-        return _changed(spec, given)
-
-    def _mirror(self, spec: FormationSpec) -> None:
-        """Keep the parameters true when a step or a lost drone changes the formation."""
-        if spec != self._shown:
-            self._shown = spec
-            with self.configuring():
-                self.set_parameters([Parameter(n, value=_plain(getattr(spec, n))) for n in _RANGES])
-
-
-def _changed(spec: FormationSpec, parameters: list[Parameter]) -> FormationSpec:
-    """Read parameters as the scenario's keys of the same names are read."""
-    keys, changes = Section(FormationSpec).fields(), {}
-    for parameter in parameters:
-        node = parse(repr(_plain(parameter.value)), "parameter", numbered=False)
-        changes[parameter.name] = keys[parameter.name].metadata["kind"].read(node, parameter.name)
-    return replace(spec, **changes)
-
-
-def _plain(value: Any) -> Any:
-    return value if isinstance(value, str | int | float | None) else list(value)

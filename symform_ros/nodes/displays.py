@@ -37,6 +37,7 @@ class Displays:
         self._phase: Phase | None = None
         self._published, self._count = -math.inf, 0
         self._plan: Plan | None = None
+        self._aim: tuple[float, ...] = ()
         self._formation: Formation | None = None
 
     def publish(self, mission: Mission, now: float) -> None:
@@ -47,11 +48,9 @@ class Displays:
         if now - self._published < _PERIOD - 1e-3:
             return
         self._published, self._count = now, self._count + 1
-        if mission.plan is not self._plan:
-            self._plan, self._formation = (
-                mission.plan,
-                mission.plan.formation() if mission.plan else None,
-            )
+        if (aimed := (mission.plan, mission.order.aim())) != (self._plan, self._aim):
+            self._plan, self._aim = aimed
+            self._formation = self._plan.formation(self._aim) if self._plan else None
         positions = np.array(mission.roster.positions)
         members = positions[list(self._plan.members if self._plan else mission.roster.members)]
         if len(members):
@@ -59,8 +58,8 @@ class Displays:
             wire.set_xyz(centroid.point, members.mean(axis=0).tolist())
             self._centroid.publish(centroid)
         if formation := self._formation:
-            mean_edge = edge_lengths(members, formation.edges).mean()
-            self._distance.publish(Float64(data=float(1 - mean_edge / formation.edge)))
+            size = (edge_lengths(members, formation.edges) / formation.lengths).mean()
+            self._distance.publish(Float64(data=float(1 - size)))
             self._shape.publish(Float64(data=float(formation.errors(members).shape)))
         if self._markers.get_subscription_count():
             self._markers.publish(MarkerArray(markers=self._draw(mission, positions)))
@@ -91,8 +90,8 @@ class Displays:
         return marker
 
     def _draw(self, mission: Mission, positions: Array) -> list[Marker]:
-        scenario, center = self._scenario, mission.order.spec.center or (0.0, 0.0, 0.0)
-        figures = scene(scenario.names, positions, mission.plan, center, scenario.limits)
+        scenario, center = self._scenario, mission.order.middle
+        figures = scene(scenario.names, positions, mission.plan, center, scenario.limits, self._aim)
         return [self._marker(figure) for figure in figures]
 
     def _label(self, name: str) -> str:

@@ -41,6 +41,13 @@ def start_ros(ros_args: Sequence[str], context: Context | None = None) -> None:
         raise InputError(f"--ros-args: not understood: {cause}") from None
 
 
+def end_ros() -> None:
+    """Shut rclpy down, as the last act of a process."""
+    # Fast DDS can deadlock as many participants leave at once, and no Python runs if it does.
+    signal.alarm(_TEARDOWN)
+    rclpy.try_shutdown()
+
+
 def run_nodes(ros_args: Sequence[str], make: Callable[[], tuple[list[TickedNode], Host]]) -> int:
     """Start ROS, run what `make` returns until it has finished, and return the exit status."""
     try:
@@ -55,7 +62,5 @@ def run_nodes(ros_args: Sequence[str], make: Callable[[], tuple[list[TickedNode]
         print(error, file=sys.stderr)
         return 2
     finally:
-        # Fast DDS can deadlock as many participants leave at once, and no Python runs if it does.
-        signal.alarm(_TEARDOWN)
-        rclpy.try_shutdown()
+        end_ros()
     return max(node.status for node in nodes)

@@ -15,6 +15,7 @@ from symform_ros.arrays import FAR, Array
 from symform_ros.flight.coordinator.roster import Roster
 from symform_ros.flight.log import FRAME_PERIOD, FlightLog, Frame
 from symform_ros.flight.messages import (
+    LEASE,
     STALE,
     Order,
     Phase,
@@ -126,13 +127,15 @@ class RecorderNode(TickedNode):
             for drone, r in enumerate(reports)
         )
         commands, epoch, unseen = self._commands.copy(), self._order.epoch, roster.unseen(self.now)
-        frame = Frame(time - self._began, positions, commands, phases, epoch, overturned, unseen)
+        aim = self._order.aim(min(max(time - self._order_heard, -LEASE), LEASE))
+        at = time - self._began
+        frame = Frame(at, positions, commands, phases, epoch, overturned, unseen, aim)
         self._log.frames.append(frame)
         self._recording.add_frame(frame, self._attitudes)
         if time - self._drawn >= _SCENE_PERIOD:
             self._drawn, plan = time, self._log.plans.get(epoch)
-            center, scenario = self._order.spec.center or (0.0, 0.0, 0.0), self._scenario
-            figures = scene(scenario.names, positions, plan, center, scenario.limits)
+            center, scenario = self._order.middle, self._scenario
+            figures = scene(scenario.names, positions, plan, center, scenario.limits, aim)
             self._recording.add_scene(frame.time, figures)
 
     def _on_truth(self, message: PoseArray) -> None:

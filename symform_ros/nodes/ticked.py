@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.impl.implementation_singleton import rclpy_implementation
@@ -103,7 +103,8 @@ class TickedNode(Node):
             request, header = service.handle.service_take_request(service.srv_type.Request)
             if request is not None:
                 response = service.callback(request, service.srv_type.Response())
-                service.send_response(response, header)
+                with suppress(RuntimeError):  # a caller that has gone must not end the node
+                    service.send_response(response, header)
 
     def show_settings(self, settings: Mapping[str, Setting], meanings: Mapping[str, str]) -> None:
         """Declare what the node was started with, as read-only parameters."""

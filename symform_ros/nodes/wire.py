@@ -20,6 +20,9 @@ WORLD = "world"
 ORDER, PLAN, CONSENSUS = "/formation/order", "/formation/plan", "/formation/consensus"
 EVENTS, BEACONS, TRUTH = "/formation/events", "/formation/beacons", "/sim/true_poses"
 OVERLOADED, PHASE, CLOCK = "/sim/overloaded", "/formation/phase", "/clock"
+GOAL, DRIVE = "/formation/goal", "/formation/cmd_vel"
+SCENARIO, SCRIPT = "/formation/scenario", "/formation/script"
+TAKE_STEP = "/formation/set_parameters"  # the coordinator's own, whatever that node is called
 
 
 def queued(depth: int) -> QoSProfile:

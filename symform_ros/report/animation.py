@@ -42,7 +42,8 @@ def _pictures(log: FlightLog, rows: list[int]) -> Iterator[Any]:
     positions, times = log.column("positions"), log.column("time")
     low, high = np.nanmin(positions, axis=(0, 1)), np.nanmax(positions, axis=(0, 1))
     figure = Figure(figsize=(7.6, 3.8), dpi=100, facecolor=_BACKGROUND)
-    canvas, axes = FigureCanvasAgg(figure), figure.add_axes((0, 0, 1, 1), aspect="equal")
+    canvas: Any = FigureCanvasAgg(figure)
+    axes: Any = figure.add_axes((0, 0, 1, 1), aspect="equal")
     axes.set_axis_off()
     flat, colors = positions @ _CAMERA, drone_colors(len(log.names))
     (left, bottom), (right, top) = np.nanmin(flat, (0, 1)) - 0.7, np.nanmax(flat, (0, 1)) + 0.7

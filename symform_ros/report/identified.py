@@ -10,7 +10,7 @@ import numpy as np
 from symform_ros.analysis.identification import SAMPLE, Evidence, Fit, Motion, Quality, identify
 from symform_ros.control.responses import slowest_of
 from symform_ros.report import page
-from symform_ros.report.plots import Gallery
+from symform_ros.report.plots import Gallery, legend
 
 _AXES = ("First level axis", "Second level axis", "Vertical axis")
 _PLOTTED = 12  # drones
@@ -130,5 +130,4 @@ def _plot(
                 *axes.plot(time, motion.velocity[::stride, axis], color="#2563eb"),
                 *axes.plot(time, model[::stride, axis], color="#b91c1c", linestyle="--"),
             ]
-        axes.margins(y=0.25)  # room for the legend
-        axes.legend(lines, ["commanded", "measured", "modelled"], fontsize=7, ncol=3, loc=9)
+        legend(axes, lines, ["commanded", "measured", "modelled"])

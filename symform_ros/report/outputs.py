@@ -26,6 +26,7 @@ _RESULTS = (
     "flight.mcap",
     "scenario.json",
     "vehicle.yaml",
+    "flight.gif",
 )
 
 

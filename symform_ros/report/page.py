@@ -10,7 +10,8 @@ import numpy as np
 from symform_ros.flight.log import FlightLog
 from symform_ros.flight.outcome import Outcome
 from symform_ros.report.metrics import Series
-from symform_ros.report.plots import SHADES, Gallery, drone_colors, flight_plots
+from symform_ros.report.plots import SHADES, Gallery, drone_colors, flight_plots, phase_name
+from symform_ros.report.scene import outlines
 from symform_ros.report.verdict import flight_verdict, trials_verdict, worst
 
 _REPLAY_POINTS = 120_000  # drone-frames
@@ -53,11 +54,13 @@ def flight_page(
 ) -> Iterator[str]:
     """Yield the report of one flight. `vehicles` is HTML on how they answered."""
     tolerance = log.scenario["formation"]["tolerance"]
-    body = [f'<p class="note">{len(log.names)} drones. Formed means within {tolerance:.1%}.</p>']
+    meaning = f"Formed means within {tolerance:.1%}." if outcome.calibrated is None else ""
+    body = [f'<p class="note">{len(log.names)} drones. {meaning}</p>']
     if np.isfinite(series.separation).any():
         data = json.dumps(_replay_data(log, series), separators=(",", ":")).replace("<", "\\u003c")
         keys = "".join(
-            f'<span style="background:{color}">{name}</span>' for name, color in SHADES.items()
+            f'<span style="background:{color}">{phase_name(log, phase)}</span>'
+            for phase, color in SHADES.items()
         )
         body += [
             _REPLAY,
@@ -72,7 +75,8 @@ def flight_page(
         f"<details><summary>Scenario</summary><pre>{scenario}</pre></details>",
     ]
     verdict = flight_verdict(outcome, log.min_distance)
-    yield from document(log.title, verdict, outcome.succeeded(log.min_distance), body)
+    good = outcome.succeeded(log.min_distance) and outcome.is_whole
+    yield from document(log.title, verdict, good, body)
 
 
 def trials_page(
@@ -111,6 +115,7 @@ def _replay_data(log: FlightLog, series: Series) -> dict[str, object]:
     stride = max(2, len(log.frames) * len(log.names) // _REPLAY_POINTS)
     frames, forming = log.frames[::stride], np.flatnonzero(series.forming[::stride])
     centimetres = np.round(100 * np.array([frame.positions for frame in frames]))
+    solids = outlines(log.obstacles, 0.0, np.nanmax(centimetres[..., 2], initial=0) / 100 + 0.5)
     return {
         "names": log.names,
         "colors": drone_colors(len(log.names)),
@@ -122,5 +127,6 @@ def _replay_data(log: FlightLog, series: Series) -> dict[str, object]:
             [None if np.isnan(p[0]) else [int(c) for c in p] for p in row]
             for row in centimetres.tolist()
         ],
+        "obstacles": np.round(100 * solids).reshape(-1, 2, 3).tolist(),
         "start": int(forming[-1]) if len(forming) else 0,
     }

@@ -15,7 +15,7 @@ from symform_ros.arrays import Array, norm
 from symform_ros.control.cyclic import AXIAL, PLANAR, CyclicLaw, Gains
 from symform_ros.control.formation import Formation
 from symform_ros.report import metrics, page
-from symform_ros.report.plots import Gallery, flight_plots
+from symform_ros.report.plots import Gallery, flight_plots, legend
 from symform_ros.scenario.design import Design
 from symform_ros.scenario.load import load_scenario
 from symform_ros.shapes.catalogue import find_shape
@@ -138,11 +138,11 @@ def robustness() -> Section:
     with gallery.axes("Formation error under disturbance", "s", "m") as axes:
         for label, values in {"actual": actual, **bounds}.items():
             axes.plot(time, values, label=label)
-        axes.legend()
+        legend(axes, *axes.get_legend_handles_labels())
     with gallery.axes("How far each bound is above the error", "s", "%") as axes:
         for label, values in bounds.items():
             axes.plot(time[1:], 100 * (values[1:] / actual[1:] - 1), label=label)
-        axes.legend()
+        legend(axes, *axes.get_legend_handles_labels())
     steady = float(theory.robustness_bound(rate, _PAPER_DISTURBANCE))
     excess = [f"{values[-1] / actual[-1] - 1:.0%} ({label})" for label, values in bounds.items()]
     rows = [

@@ -12,6 +12,7 @@ import numpy as np
 from symform_ros.arrays import Array, norm
 from symform_ros.flight.log import FlightLog
 from symform_ros.report.metrics import Series
+from symform_ros.safety.obstacles import Obstacles
 from symform_ros.shapes.shape import edge_lengths
 
 SHADES = {"takeoff": "#dbeafe", "formation": "#dcfce7", "hold": "#fef3c7", "landing": "#ede9fe"}
@@ -87,6 +88,21 @@ class Gallery:
                 axes.axvline(limit, **_LIMIT)
 
 
+def legend(axes: Any, lines: Sequence[Any], labels: Sequence[str]) -> None:
+    """Put a legend between the title and the plot, where it covers nothing."""
+    rows = -(-len(labels) // 4)
+    axes.set_position((0.14, 0.15, 0.83, 0.75 - 0.05 * rows))
+    axes.set_title(axes.get_title("left"), pad=6 + 11 * rows)
+    place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0, "borderpad": 0.2}
+    axes.legend(lines, labels, fontsize=7, ncol=4, **place)
+
+
+def phase_name(log: FlightLog, phase: str) -> str:
+    """Return what to call a phase. In a calibration the drones make their steps while they hold."""
+    stepping = phase == "hold" and log.scenario["control"].get("calibrate")
+    return "calibration" if stepping else phase
+
+
 def thinned(values: Array) -> Array:
     """Return few enough rows to draw."""
     return values[:: max(1, len(values) // _POINTS)]
@@ -111,7 +127,7 @@ def flight_plots(log: FlightLog, series: Series) -> list[str]:
             if limit is not None:
                 axes.axhline(limit, **_LIMIT)
             if 0 < len(drones) <= 8:
-                axes.legend(lines, [log.names[drone] for drone in drones], fontsize=7, ncol=2)
+                legend(axes, lines, [log.names[drone] for drone in drones])
             axes.set_ylim(bottom=0)
 
     few = thinned(positions)
@@ -123,6 +139,10 @@ def flight_plots(log: FlightLog, series: Series) -> list[str]:
         np.fmin.reduceat(series.separation, starts),
         log.min_distance,
     )
+    if log.obstacles:
+        clearance = np.fmin.reduce(Obstacles(log.obstacles).clearance(positions), axis=1)
+        least = np.fmin.reduceat(clearance, starts)
+        over_time("Closest to an obstacle, against the limit", "m", least, log.min_distance / 2)
     if log.plans and series.forming.any():
         last = np.flatnonzero(series.forming)[-1]
         plan = log.plans.get(log.frames[last].epoch) or log.plans[max(log.plans)]
@@ -135,7 +155,8 @@ def flight_plots(log: FlightLog, series: Series) -> list[str]:
         )
         over_time("Formation error |Vx|", "m", thinned(series.shape))
         over_time("Centre error", "m", thinned(series.center))
-        over_time("Edge lengths", "m", edge_lengths(few, edges[:_LINES]), plan.edge)
+        lengths = edge_lengths(few, edges[:_LINES])
+        over_time("Edge lengths", "m", lengths, None if plan.irregular else plan.edge)
     over_time(
         f"Distances from {log.names[0]}", "m", norm(few[:, 1:] - few[:, :1]), drones=fleet[1:]
     )

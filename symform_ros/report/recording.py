@@ -76,7 +76,7 @@ class Recording:
             self._write(f"/{name}/command", _VECTOR, frame.time, vector)
         self._write(_TF, _TRANSFORMS, frame.time, {"transforms": transforms})
         state = {"epoch": frame.epoch, "phases": frame.phases, "overturned": frame.overturned}
-        state["unseen"] = frame.unseen
+        state |= {"unseen": frame.unseen, "aim": frame.aim}
         self._text(_PHASES, frame.time, json.dumps(state))
 
     def add_scene(self, at: float, figures: Sequence[Figure]) -> None:
@@ -174,8 +174,8 @@ def read_log(path: Path) -> FlightLog:
         elif topic == _PHASES:
             state = json.loads(message.data)
             phases, epoch = tuple(state["phases"]), state["epoch"]
-            overturned, unseen = tuple(state.get("overturned", ())), tuple(state.get("unseen", ()))
-            log.frames.append(Frame(at, positions, commands, phases, epoch, overturned, unseen))
+            more = {key: tuple(state.get(key, ())) for key in ("overturned", "unseen", "aim")}
+            log.frames.append(Frame(at, positions, commands, phases, epoch, **more))
             positions, commands = np.full(positions.shape, np.nan), commands.copy()
         elif topic == _ORDER:
             log.last_order = codec.decode(Order, message.data)

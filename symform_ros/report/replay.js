@@ -55,6 +55,7 @@
     pen.scale(devicePixelRatio, devicePixelRatio);
     pen.font = "12px system-ui, sans-serif";
     drawGround();
+    for (const line of flight.obstacles) stroke(line, "#f97316", 1);
     const recent = flight.cm.slice(Math.max(0, frame - TRAIL), frame + 1);
     points.forEach((_, drone) => stroke(recent.map((row) => row[drone]), `${flight.colors[drone]}a0`, 1.2));
     if (flight.phase[frame] === "formation") {

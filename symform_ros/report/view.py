@@ -1,7 +1,6 @@
 """The live 3D page, served by viser to this machine's own browser."""
 
 import html
-from collections.abc import Callable
 from functools import partial
 from http import HTTPStatus
 from queue import SimpleQueue
@@ -11,6 +10,7 @@ import numpy as np
 import viser
 import websockets.asyncio.server
 
+from symform_ros.arrays import Array
 from symform_ros.flight.messages import IN_THE_AIR, Phase
 from symform_ros.report.scene import LINES, SPHERES, Figure
 from symform_ros.report.watch import Watch
@@ -94,39 +94,39 @@ class Page:
         self._server.initial_camera.position = middle + size * np.array([-0.4, -0.9, 0.4])
 
     def _draw(self, figure: Figure) -> None:
-        name, scene = f"/{figure.name}/{figure.number}", self._server.scene
-        if self._drawn.get(name) == (content := figure.points.round(3).tobytes()):
+        name, points = f"/{figure.name}/{figure.number}", figure.points.astype(np.float32)
+        if self._drawn.get(name) == (content := points.round(3).tobytes()):
             return
-        self._drawn[name], handle = content, self._handles.get(name)
-        points, color = figure.points.astype(np.float32), figure.color[:3]
-        if handle:
+        self._drawn[name] = content
+        points = points.reshape(-1, 2, 3) if figure.kind == LINES else points
+        if handle := self._handles.get(name):
             handle.visible = len(points) > 0
-        if not len(points):
-            return
+            if len(points) and figure.text:
+                handle.position = points[0]
+            elif len(points):
+                handle.points = points
+        elif len(points):
+            self._handles[name] = self._add(name, figure, points)
+
+    def _add(self, name: str, figure: Figure, points: Array) -> object:
+        scene, color = self._server.scene, figure.color[:3]
         if figure.kind == LINES:
-            change: Callable[[Any], None] = partial(_set, "points", points.reshape(-1, 2, 3))
-            add = partial(
-                scene.add_line_segments, name, points.reshape(-1, 2, 3), color, line_width=2
+            return scene.add_line_segments(name, points, color, line_width=2)
+        if figure.kind == SPHERES:
+            return scene.add_point_cloud(
+                name,
+                points,
+                color,
+                point_size=figure.size,
+                point_shape="circle",
+                precision="float32",
             )
-        elif figure.kind == SPHERES:
-            change = partial(_set, "points", points)
-            style = {"point_size": figure.size, "point_shape": "circle", "precision": "float32"}
-            add = partial(scene.add_point_cloud, name, points, color, **style)
-        else:
-            change = partial(_set, "position", points[0])
-            add = partial(scene.add_label, name, figure.text, position=points[0])
-        if handle:
-            change(handle)
-        else:
-            self._handles[name] = add()
-
-
-def _set(name: str, value: object, handle: object) -> None:
-    setattr(handle, name, value)
+        return scene.add_label(name, figure.text, position=points[0])
 
 
 def _paragraph(text: str, style: str = "") -> str:
-    return f'<p style="margin:4px 12px;font-size:13px;white-space:pre-line;{style}">{html.escape(text)}</p>'
+    style = f"margin:4px 12px;font-size:13px;white-space:pre-line;{style}"
+    return f'<p style="{style}">{html.escape(text)}</p>'
 
 
 def _states(watch: Watch, problems: list[str]) -> str:

@@ -57,7 +57,7 @@ class Watch:
     @property
     def plan(self) -> Plan | None:
         """The plan that is ordered."""
-        return self.order and self._plans.get((self.order.run, self.order.epoch))
+        return self._plans.get((self.order.run, self.order.epoch)) if self.order else None
 
     @property
     def states(self) -> list[State | None]:

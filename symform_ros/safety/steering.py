@@ -124,8 +124,8 @@ class Steering:
             guarded = self._with_barrier(wish, traffic, near, floor, False, None)
             papers = self._with_papers_law(wish, traffic, near, planned)
             wish = np.where(forming[:, None], papers, guarded)
-        correction, trim = self._stopping.correction, self._own(traffic.trim, forming)
-        trim = 0.0 if trim is None else clip_norm(trim, MAX_CORRECTION)
+        correction, asked = self._stopping.correction, self._own(traffic.trim, forming)
+        trim = 0.0 if asked is None else clip_norm(asked, MAX_CORRECTION)
         self._sent = clip_norm(wish + correction + trim, self.limits.max_speed)
         self._untrimmed = self._sent - trim
         flown = self._untrimmed - correction

@@ -38,7 +38,7 @@ class Factors:
 
     @property
     def pace(self) -> Array:
-        """The most of a reference's pace that each can keep: it accelerates as gently as it steers."""
+        """The most of a reference's pace that each keeps: it speeds up as gently as it steers."""
         return 1 / np.sqrt(self.softness)
 
 

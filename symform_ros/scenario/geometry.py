@@ -89,7 +89,8 @@ def hazards(scenario: Scenario, formation: Formation) -> list[str]:
     if spacing <= limits.min_distance + 1e-9:
         found.append(
             f"two drones end {spacing:.2f} m apart, and min_distance is "
-            f"{limits.min_distance:g} m. {'Spread the points' if formation.irregular else 'Use a longer edge'}."
+            f"{limits.min_distance:g} m. "
+            + ("Spread the points." if formation.irregular else "Use a longer edge.")
         )
     low, high = extent(formation)
     floor = max(limits.fence_min[2], 0.0)

@@ -13,7 +13,7 @@ import numpy as np
 
 from symform_ros.arrays import Array, vector
 from symform_ros.control.formation import Formation
-from symform_ros.errors import InputError, did_you_mean
+from symform_ros.errors import InputError, command, did_you_mean
 from symform_ros.scenario import document
 from symform_ros.scenario.conflicts import conflicts
 from symform_ros.scenario.geometry import KeyProblem, build_formation
@@ -157,7 +157,7 @@ def _completed(scenario: Scenario) -> Scenario:
             "drones",
             f"{formation.name} needs {count} drones, but {len(drones)} are listed"
             f"{' beside the spares' * bool(spares)}. "
-            f"`symform shapes --drones {len(drones)}` lists what they can fly.",
+            f"`{command()} shapes --drones {len(drones)}` lists what they can fly.",
         )
     unplaced = [index for index in chosen if listed[index].start is None]
     if 0 < len(unplaced) < count:

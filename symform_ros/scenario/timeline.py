@@ -22,7 +22,7 @@ class Leg:
 
 
 def objections_to(course: Course, step: Step) -> list[str]:
-    """Return why a step's moves cannot be flown. Only one that sets its own pace can be too quick."""
+    """Return why a step's moves cannot be flown. Only a paced one can be too quick."""
     return course.obstructions() + (list(course.excesses()) if step.is_paced else [])
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from symform_ros.errors import InputError, did_you_mean
+from symform_ros.errors import InputError, command, did_you_mean
 from symform_ros.shapes.mesh import is_mesh_path, load_mesh
 from symform_ros.shapes.shape import MAX_DRONES, Shape, make_shape, regular_ring, sides
 
@@ -91,7 +91,7 @@ def _named(name: str) -> Shape:
     if re.search(r"\.[a-z]\w+$", name):
         raise InputError(f"there is no shape {name!r}. A mesh must be OFF, OBJ, STL or PLY.")
     hint = did_you_mean(name, [*_solids(), *_ALIASES, "dome", "polygon:N", "prism:N"])
-    raise InputError(f"there is no shape {name!r}.{hint} `symform shapes` lists them all.")
+    raise InputError(f"there is no shape {name!r}.{hint} `{command()} shapes` lists them all.")
 
 
 def _prism(name: str, count: int, twisted: bool) -> Shape:

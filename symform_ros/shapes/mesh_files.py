@@ -2,11 +2,12 @@
 
 import io
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from symform_ros.arrays import Array
-from symform_ros.errors import InputError
+from symform_ros.errors import InputError, command
 from symform_ros.shapes.shape import Face, Shape
 from symform_ros.textfile import read_bytes, read_text
 
@@ -55,14 +56,15 @@ def _by_library(path: Path, kind: str) -> tuple[Array, list[Face]]:
     except ImportError:
         raise InputError(
             f"{path}: {kind.upper()} files need trimesh. Install it with pip, or make an OFF file "
-            f"on another computer: `symform shapes --convert {path.name}`."
+            f"on another computer: `{command()} shapes --convert {path.name}`."
         ) from None
     data = read_bytes(path)
     try:
-        mesh = trimesh.load(io.BytesIO(data), file_type=kind, process=False)
-        points = np.array(mesh.vertices, dtype=float).reshape(-1, 3)  # type: ignore[attr-defined]
+        mesh: Any = trimesh.load(io.BytesIO(data), file_type=kind, process=False)
+        points = np.array(mesh.vertices, dtype=float).reshape(-1, 3)
         faces = np.array(getattr(mesh, "faces", ()), dtype=int)
-        whole = (np.abs(points) < _LARGEST).all() and ((faces >= 0) & (faces < len(points))).all()
+        finite = bool((np.abs(points) < _LARGEST).all())
+        whole = finite and bool(((faces >= 0) & (faces < len(points))).all())
     except Exception:  # the library raises errors of many kinds
         whole = False
     if not whole:

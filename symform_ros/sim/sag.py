@@ -50,7 +50,10 @@ def _unstacked(design: Design, spec: FormationSpec) -> Iterator[FormationSpec]:
     scenario, (roll, pitch, yaw) = design.scenario, spec.rpy_deg
     for growth, (more_roll, more_pitch) in product(_GROWTH, _TILTS):
         turn = (roll + more_roll + 180) % 360 - 180, (pitch + more_pitch + 180) % 360 - 180, yaw
-        other = replace(spec, edge=round(growth * spec.edge, 2), rpy_deg=turn)
+        if spec.points:
+            other = replace(spec, scale=round(growth * spec.scale, 2), rpy_deg=turn)
+        else:
+            other = replace(spec, edge=round(growth * spec.edge, 2), rpy_deg=turn)
         formation = build_formation(scenario, other)
         if stacked_slots(formation, scenario.assumed_vehicle.span):
             continue

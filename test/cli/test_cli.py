@@ -156,3 +156,33 @@ def test_reproduce_compares_with_the_paper(symform, tmp_path):
     assert "paper 6.928; ours 6.9282. Agrees" in out
     assert "end inverted. DIFFERS" in out
     assert "100 starts, ideal vehicle: paper all form, no collision; ours 100 form, 0 closer" in out
+
+
+def test_check_covers_the_timeline(symform):
+    status, out, _ = symform("check", "tour", "--json")
+    travel = json.loads(out)["steps"][0]["move"]
+    assert (status, travel["speed"]) == (0, pytest.approx(2, abs=0.3))
+    assert 0.65 < travel["obstacle"] < 1
+    status, out, _ = symform("check", "tour", "--set", "steps.0.speed=5")
+    assert (status, "! its speed would reach" in out) == (1, True)
+
+
+def test_check_shows_its_progress_on_a_large_shape(symform):
+    assert "tuning the gains" in symform("check", "dome", "--set=formation.shape=polygon:50")[2]
+    assert symform("check", "four_drones")[2] == ""
+
+
+def test_a_lost_drone_is_said_first_and_fails_only_if_strict(symform, tmp_path):
+    (tmp_path / "s.yaml").write_text(
+        "{formation: {shape: square}, sim: {duration: 8, "
+        "faults: [{at: 0.5, kind: low_battery, drone: px4_1}]}}"
+    )
+    status, out, _ = symform("sim", "s.yaml", "--gif", "--out", "run")
+    assert (status, out.startswith("Lost: px4_1. Formed")) == (0, True)
+    assert (tmp_path / "run/flight.gif").read_bytes().count(b"\x21\xf9\x04") > 50  # frames
+    assert symform("sim", "s.yaml", "--strict")[0] == 1
+
+
+def test_hints_name_the_command_as_it_was_started(symform, monkeypatch):
+    monkeypatch.setenv("SYMFORM_COMMAND", "./run")
+    assert "`./run shapes`" in symform("check", "dome", "--set=formation.shape=blob")[2]

@@ -202,7 +202,9 @@ def test_a_new_plan_waits_for_every_drone(settings):
     flight = Flight("hexagon", *settings).fly_until().fly_for(1)
     take_plan, flight.pilots.on_plan = flight.pilots.on_plan, lambda plan: None
     flight.mission.change(replace(flight.mission.order.spec, shape="octahedron"), flight.world.now)
-    assert not any(flight.fly_for(0.1).pilots.forming.any() for _ in range(30))
+    flight.fly_for(1)  # for the notice that a change is given, the old plan is flown on
+    assert not any(flight.fly_for(0.1).pilots.forming.any() for _ in range(20))
+    assert flight.pilots.plan.name == "hexagon"
     flight.pilots.on_plan = take_plan
     assert flight.fly_for(1).pilots.forming.all()
     assert flight.pilots.plan.name == "octahedron"

@@ -46,7 +46,7 @@ def test_files_as_people_save_them(tmp_path, data):
         ("edge: 2.0", "egde: 2.0", ":3: formation.egde: unknown key. Did you mean edge?"),
         ("control:", "edge: 3\ncontrol:", ":5: edge: unknown key. Did you mean formation.edge?"),
         ("control:", "steps: 4\ncontrol:", ":5: steps: expected a list such as [{at: ...}]"),
-        ("triangle", "a.stl", "A mesh must be an .off or .obj file"),
+        ("triangle", "a.stl", "a.stl: cannot be read"),
         (
             "control:",
             "avoidance: {fence_max: [5, 5, 1.2]}\ncontrol:",
@@ -68,7 +68,7 @@ def test_files_as_people_save_them(tmp_path, data):
             "triangel",
             ":2: formation.shape: there is no shape 'triangel'. Did you mean triangle",
         ),
-        ("  shape: triangle", "", "formation.shape: expected a shape's name"),
+        ("  shape: triangle", "", "formation.shape: give either a shape"),
         ("name: b", "name: px4-2", ":9: drones.1.name: expected a name that ROS can take"),
         ("name: b", "name: '=SUM(A1)'", ":9: drones.1.name: expected a name that ROS can take"),
         ("name: b", "name: a", ":9: drones.1.name: a is already in use"),

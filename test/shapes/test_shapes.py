@@ -120,24 +120,14 @@ BOW_TIE = [(0, 0, 0), (1, 0, 0), (0.5, 0.866, 0), (-1, 0, 0), (-0.5, 0, 0.866)]
 @pytest.mark.parametrize(
     ("text", "said"),
     [
-        (
-            obj_text(CUBE.points, [*CUBE.faces[:2], CUBE.faces[2][:3], *CUBE.faces[3:]]),
-            ":17: face 3 is not a regular",
-        ),
-        (
-            obj_text(SPIRE, [(0, 1, 2, 3), (0, 1, 4), (1, 2, 4), (2, 3, 4), (3, 0, 4)]),
-            "face 2 is not a regular polygon: its sides run from 1 to 1.66.",
-        ),
-        (obj_text(BOW_TIE, [(0, 1, 2), (0, 3, 4)]), "face 2 has no chain of shared edges"),
-        (obj_text(BOW_TIE, [(0, 1, 2)]), "vertex 4 is in no face"),
-        (obj_text(BOW_TIE, [(0, 1, 9)]), "face 1 needs three or more"),
-        (obj_text([(0, 0, 0)] * 3, [(0, 1, 2)]), "face 1 is not a regular"),
+        (obj_text(BOW_TIE, [(0, 1, 9)]), "face 1 names a vertex beyond the 5"),
+        (obj_text([(0, 0, 0)] * 3, [(0, 1, 2)]), "1 vertices, and a shape needs 2"),
         ("v 0,5 0 0", ":1: expected 3 finite numbers"),
         ("v nan 0 0", ":1: expected 3 finite numbers"),
-        ("", "no faces"),
+        ("", "0 vertices"),
         ("#" * 2_000_000, "larger than"),
     ],
-    ids=range(10),
+    ids=range(6),
 )
 def test_bad_meshes_are_refused_with_the_place(tmp_path, text, said):
     (path := tmp_path / "bad.obj").write_text(text)
@@ -149,3 +139,36 @@ def test_a_truncated_off_file_is_refused(tmp_path):
     (path := tmp_path / "cut.off").write_text(off_text(CUBE.points, CUBE.faces).rpartition("\n")[0])
     with pytest.raises(InputError, match="ends before"):
         find_shape(str(path))
+
+
+@pytest.mark.parametrize(
+    ("points", "faces"),
+    [
+        (SPIRE, [(0, 1, 2, 3), (0, 1, 4), (1, 2, 4), (2, 3, 4), (3, 0, 4)]),
+        (BOW_TIE, [(0, 1, 2), (0, 3, 4)]),
+        (BOW_TIE, []),
+    ],
+)
+def test_an_irregular_mesh_is_a_set_of_points(tmp_path, points, faces):
+    (path := tmp_path / "odd.obj").write_text(obj_text(points, faces))
+    loaded, wanted = formation_of(str(path)), points - np.mean(points, axis=0)
+    assert loaded.irregular
+    assert loaded.points / loaded.points.std() == pytest.approx(wanted / wanted.std(), abs=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["stl", "stl_ascii", "ply", "off", "obj"])
+def test_a_triangulated_cube_is_a_cube(tmp_path, kind, symform):
+    trimesh = pytest.importorskip("trimesh")
+    trimesh.creation.box((30, 30, 30)).export(path := tmp_path / f"box.{kind[:3]}", file_type=kind)
+    assert [len(face) for face in find_shape(str(path)).faces] == [4] * 6
+    (converted := tmp_path / "converted.off").write_text(symform("shapes", "--convert", path)[1])
+    assert find_shape(str(converted)).points == pytest.approx(find_shape(str(path)).points)
+    path.write_bytes(path.read_bytes()[:100])
+    with pytest.raises(InputError, match=path.name):
+        find_shape(str(path))
+
+
+def test_coloured_edges_in_an_off_file_are_no_faces(tmp_path):
+    edges = [(0, 1), (1, 2), (3,)]
+    (path := tmp_path / "lines.off").write_text(off_text(CUBE.points, [*CUBE.faces, *edges]))
+    assert len(find_shape(str(path)).faces) == 6

@@ -35,6 +35,11 @@ class Driver:
         if sum(map(abs, linear)) + abs(yaw_rate) < FAR:
             self._asked, self._heard = np.array([*linear, yaw_rate]), now
 
+    @property
+    def is_driving(self) -> bool:
+        """Whether the formation is under way."""
+        return bool(self._velocity.any())
+
     def let_go(self) -> None:
         """Note that the formation has been stopped, or given another course."""
         self._velocity.fill(0)
@@ -61,12 +66,8 @@ class Driver:
         change = envelope.acceleration * _STEP
 
         most = min(_MOST_TURN, envelope.speed / 2 / radius) * (not course.formation.spins_freely)
-        turn = float(
-            np.clip(
-                np.clip(asked[3], -most, most) - before[3], *[-change / radius, change / radius]
-            )
-            + before[3]
-        )
+        turn, quickening = min(max(asked[3], -most), most), change / radius
+        turn = float(min(max(turn, before[3] - quickening), before[3] + quickening))
         turned = slots + body @ (rotation(np.array([0, 0, turn * _STEP])).T - np.eye(3))
         if _gaps(limits, turned)[1].min() < min(_gaps(limits, slots)[1].min(), 0) - 1e-9:
             turn, turned = 0.0, slots

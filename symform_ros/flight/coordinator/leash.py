@@ -18,7 +18,9 @@ class Leash:
     def on_script(self, script: Script, now: float) -> None:
         """Take a sign of life, or of leaving."""
         self._heard.pop(0, None)
-        self._heard[script.identity] = math.inf if script.leaving else now
+        self._heard[script.identity] = (
+            math.inf if script.leaving else -math.inf if script.failed else now
+        )
         self.leads |= script.leads
 
     def expect(self, now: float) -> None:

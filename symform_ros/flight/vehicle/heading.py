@@ -12,7 +12,7 @@ _OFF_CENTRE, _UNDER_WAY = 0.3, 0.2  # m and m/s, below which they give no direct
 
 
 def wanted_yaw(order: Order, age: float, position: Vector) -> float | None:
-    """Return the yaw from x, in rad, that an order of this age asks for. None leaves it as it is."""
+    """Return the yaw from x, in rad, that an order of this age asks for. None leaves it be."""
     heading, (vx, vy, _) = order.spec.heading, order.velocity
     if not isinstance(heading, str):
         return None if heading is None else math.radians(heading)

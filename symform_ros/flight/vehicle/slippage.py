@@ -73,7 +73,9 @@ class Slippage:
         elif alert and slip > allowed:
             self._doubted = now
         else:
-            late = self._looks_late(minus(self._offset, offset), minus(velocity, self._velocity), dt)
+            late = self._looks_late(
+                minus(self._offset, offset), minus(velocity, self._velocity), dt
+            )
             self._offset = towards(self._offset, offset, dt / _MEMORY)
             self._velocity = towards(self._velocity, velocity, dt / _MEMORY)
             self._learn(min(slip, self._learnt) if late and alert else slip, now)
@@ -112,7 +114,7 @@ class Slippage:
         self.usual = max(self._learnt, self._excused)
 
     def _looks_late(self, behind: Vector, quickened: Vector, dt: float) -> bool:
-        """A late pose falls behind as the drone speeds up, again and again. An IMU's noise does not.
+        """A late pose falls behind whenever the drone speeds up. An IMU's noise does not.
 
         The swing that a late pose sets off grows slowly, and would otherwise be learnt as usual.
         """

@@ -10,9 +10,9 @@ MODES = ["control.consensus=coordinator", "control.consensus=onboard"]
 
 @pytest.mark.parametrize("mode", MODES)
 def test_a_partition_heals_and_no_two_drones_fly_different_plans(mode):
-    step = "steps=[{at: 1, shape: octahedron, center: [0, 0, 4]}]"
+    step = "steps=[{at: 2, shape: octahedron, center: [0, 0, 4]}]"
     flight = ScatteredFlight("hexagon", mode, step, "sim.duration=14", loss=0.2)
-    flight.fly_until().fly_for(0.9)
+    flight.fly_until().fly_for(1.2)
     heals, flown = flight.world.now + 4, set()
     while flight.mission.order.phase is not Phase.LANDING:
         flight.cut_off = {0, 1} if flight.world.now < heals else set()
