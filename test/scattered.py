@@ -23,10 +23,18 @@ class ScatteredFlight(Flight):
         self.cut_off, self.blackout = set(), False
         self._loss, self._dice = loss, random.Random(seed)
         self.pilots = _Fleet(self._design.scenario, self.arrives)
-        roster = self.mission.roster
-        roster.on_state, roster.on_report = map(self._uplink, (roster.on_state, roster.on_report))
+        self._connect(self.mission.roster)
         for drone, bridge in enumerate(self.bridges):
             bridge.on_order = self._downlink(drone, bridge.on_order)
+
+    def _run_mission(self, running, now):
+        before = self.mission
+        super()._run_mission(running, now)
+        if self.mission not in (None, before):  # it has been restarted
+            self._connect(self.mission.roster)
+
+    def _connect(self, roster):
+        roster.on_state, roster.on_report = map(self._uplink, (roster.on_state, roster.on_report))
 
     def arrives(self, sender, receiver):
         same_side = (sender in self.cut_off) == (receiver in self.cut_off) and not self.blackout

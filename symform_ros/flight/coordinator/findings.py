@@ -38,7 +38,8 @@ class Findings:
         if finding != self._latest.get(drone):
             self._since[drone] = now
         self._latest[drone] = finding
-        size = max(finding.stretch[0], finding.softness)
+        # A gust can pass for drag, which only lengthens the stopping distance.
+        size = max(finding.stretch[0], finding.softness) if finding.softness > 1 else 1.0
         if size < max(_WORTH_TELLING, _NEWS * self._told.get(drone, 0.0)):
             return
         if now - self._since[drone] < _SETTLED and not finding.swings:

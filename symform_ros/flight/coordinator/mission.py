@@ -435,9 +435,9 @@ class Mission:
             self._next_step(now)
 
     def _time_is_up(self) -> bool:
-        """The time for which the reference has waited is added, if it has steps left to fly."""
+        """The time for which the reference has waited is added, if there are moves to fly."""
         navigator, due = self._navigator, self._duration - _EARLY
-        busy = navigator.is_moving or self.order.steps_done < len(self._scenario.steps)
+        busy = navigator.is_moving or bool(self._scenario.steps)
         return not self._leash.leads and (navigator.progress if busy else self._elapsed) >= due
 
     def _next_step(self, now: float) -> None:

@@ -105,8 +105,10 @@ def test_the_formation_opens_round_a_pillar_and_closes_again():
 
 
 def test_a_drone_that_is_above_a_crate_does_not_land_on_it():
-    crate = "avoidance.obstacles=[{box: [[4, -2, 0], [8, 0.5, 1]]}]"
-    flight = Flight("triangle", "formation.center=[5,0,3]", crate, "sim.duration=6")
+    crate = "avoidance.obstacles=[{box: [[6, -2, 0], [10, 0.5, 1]]}]"
+    drones = ", ".join(f"{{name: d{n}, start: [0, {2 * n}, 0]}}" for n in range(3))
+    settings = "formation.center=[7,0,3]", f"drones=[{drones}]", "sim.duration=8"
+    flight = Flight("triangle", crate, *settings)
     assert flight.finish().succeeded(0.8)
     assert flight.world.positions[:, 2] == pytest.approx(0)
 
