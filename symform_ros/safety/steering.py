@@ -28,6 +28,7 @@ NEARBY = 12  # drones considered for avoidance: as many as can touch a sphere
 NEARBY_PERIOD = 0.1  # s between searches for them
 BIAS_GAIN = 2.0  # 1/s, where the scenario does not choose one
 _MOST_STRETCH = 5.0
+_SPARED = 0.6  # of the margin
 _STANDING = 0.05  # m/s
 _FAR = 1e3
 
@@ -65,6 +66,10 @@ class Steering:
     def stop(self) -> Array:
         """The stopping points (rows, 3)."""
         return self._stopping.point
+
+    @property
+    def _kept_apart(self) -> float:
+        return self.limits.kept_apart(self.spacing)
 
     def on_stretches(self, stretches: dict[int, Vector]) -> None:
         """Take which drones say that they are slower than assumed."""
@@ -219,8 +224,9 @@ class Steering:
         if (safe := safe_command(wish, normals, bounds)) is wish:
             return wish
         if traffic.berth is not None:
-            # Hemmed in by berths, it gives up some of those, and none of the distance itself.
-            bare = bounds_for(self.gaps + traffic.berth[near], slowness, None, FOLLOWING_RATE)
+            # Hemmed in, it gives up berths and part of its margin, but none of the distance itself.
+            spare = traffic.berth[near] + _SPARED * (self._kept_apart - self.limits.min_distance)
+            bare = bounds_for(self.gaps + spare, slowness, None, FOLLOWING_RATE)
             bounds[:, :count] = np.minimum(bounds[:, :count], bare)
             safe = project(safe, normals, bounds)
         return self._flyable(safe)
@@ -234,7 +240,7 @@ class Steering:
         planned: Array | None,
     ) -> Array:
         theirs = self._stopping.of_others(traffic, self.stretch).take(near, axis=0)
-        clearance: Array | float = self.limits.kept_apart(self.spacing)
+        clearance: Array | float = self._kept_apart
         if traffic.berth is not None:
             clearance = clearance + traffic.berth[near]
         self.gaps = dot(direction, self.stop[:, None] - theirs) - clearance

@@ -14,7 +14,7 @@ from symform_ros.safety.steering import NEARBY, NEARBY_PERIOD, Limits, Traffic
 BEACON_PERIOD = 0.5  # s between the poses that everyone hears
 _CURRENT = 0.1  # s for which a pose needs no allowance
 _COAST = 1.2  # s for which a silent drone is taken to fly on
-_UNCOASTED = 0.4  # s
+_UNCOASTED = 0.7  # s
 _STOPPING = 0.9  # s of its last velocity that a drone covers once its pose is lost
 _COASTING = 0.6  # s of that velocity by which the default vehicle may be elsewhere
 _DRIFT = 0.4  # m allowed around a silent drone at rest
