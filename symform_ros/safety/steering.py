@@ -254,5 +254,6 @@ class Steering:
         bounds = np.where(bounds < 0, bounds / self.factors.caution, bounds)
         if traffic.unruly is not None:
             oncoming = np.maximum(dot(direction, traffic.velocity.take(near, axis=0)), 0)
-            bounds += oncoming * traffic.unruly[near]
+            undone = np.maximum(bounds, 0)  # its half of getting apart again
+            bounds += (oncoming + undone) * traffic.unruly[near]
         return bounds
