@@ -21,7 +21,7 @@ from symform_ros.sim.cameras import Cameras
 from symform_ros.sim.faults import Faults
 from symform_ros.sim.gazebo import GazeboTruth
 from symform_ros.sim.machine import Brakes, Load, simulator_names
-from symform_ros.sim.pace import Pacer, PaceWatch
+from symform_ros.sim.pace import Backlog, Pacer, PaceWatch
 from symform_ros.sim.sih import SihTruth
 from symform_ros.sim.startup import Startup
 
@@ -45,6 +45,7 @@ class SitlNode(TickedNode):
         self._latest = [Pose(0.0, start, (0.0, 0.0, 0.0, 1.0)) for start in scenario.starts]
         self._epochs: list[float] = []  # each drone's simulated time when the clock started
         self._times = [0.0] * len(simulators)
+        self._links = [Backlog() for _ in range(count)]
         self._overloaded = self._flight_is_over = False
         self._events = self.create_publisher(String, self.in_fleet(wire.EVENTS), wire.LATCHED)
         self._overloads = self.create_publisher(Bool, self.in_fleet(wire.OVERLOADED), wire.LATCHED)
@@ -132,8 +133,9 @@ class SitlNode(TickedNode):
             until = streams.px4_stamp(serialized) - self._epochs[drone] + _PX4_LAG
         else:
             # SIH runs inside PX4 and waits for all of it but its link, which can block for a
-            # second of the wall clock. Suspending the process lets that second pass.
-            until = self._times[drone] + _LINK_LAG
+            # second of the wall clock, or queue up in the agent. Suspending it lets that pass.
+            sent = self._links[drone].sent_at(streams.px4_stamp(serialized), self._times[drone])
+            until = sent + _LINK_LAG
         self._pacer.allow(("px4", drone), until, time.monotonic())
 
     def _on_command(self, drone: int, stamp: float, frame: bytes, velocity: Vector) -> None:

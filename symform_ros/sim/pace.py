@@ -10,6 +10,7 @@ _REVIEW_PERIOD = 5.0  # s of wall time
 _WORTH_SAYING = 0.75  # of the pace last announced
 _CRAWL = 0.25  # of the pace asked for
 _OVERLOAD_LASTS = 15.0  # s of wall time
+_CLOCK_DRIFT = 0.02  # s/s
 
 
 class Pacer:
@@ -45,6 +46,19 @@ class Pacer:
             for time, waiting in zip(times, self.waiting, strict=True)
         ]
         return self.waiting
+
+
+class Backlog:
+    """Tells when messages were sent, from stamps on a clock whose zero is not known."""
+
+    def __init__(self) -> None:
+        self._offset = self._heard = -math.inf
+
+    def sent_at(self, stamp: float, now: float) -> float:
+        """Return the time of sending on the clock of `now`. The promptest so far had no delay."""
+        drift = _CLOCK_DRIFT * min(now - self._heard, 1.0)
+        self._offset, self._heard = max(stamp - now, self._offset - drift), now
+        return stamp - self._offset
 
 
 class PaceWatch:

@@ -13,7 +13,8 @@ from symform_ros.safety.steering import Steering
 sys.path.insert(0, str(ROOT / "benchmarks"))
 import fault_missions
 
-HARDEST = [106, 220, 411, 705, 773, 776, 881, 2596, 3261, 3671]  # false poses that are easily missed
+# False poses that are easily missed.
+HARDEST = [106, 220, 411, 705, 773, 776, 881, 2596, 3261, 3671]
 
 
 @pytest.mark.parametrize("seed", [*range(8), *HARDEST])

@@ -10,7 +10,7 @@ from helpers import Flight
 from symform_ros.errors import InputError
 from symform_ros.scenario.backends import default_speed
 from symform_ros.sim.machine import Brakes
-from symform_ros.sim.pace import PATIENCE, Pacer, PaceWatch
+from symform_ros.sim.pace import PATIENCE, Backlog, Pacer, PaceWatch
 from symform_ros.sim.startup import Startup
 
 
@@ -114,3 +114,10 @@ def test_a_drone_that_never_appears_is_named():
     assert not startup.is_over(60)
     with pytest.raises(InputError, match=r"no b after 90 s\. See logs/b\.px4\.log"):
         startup.is_over(100)
+
+
+def test_a_link_that_queues_up_is_seen_to_be_behind():
+    link = Backlog()
+    for now in range(10):
+        assert link.sent_at(100 + 0.99 * now, now) == pytest.approx(now)
+    assert link.sent_at(109.4, 10) == pytest.approx(9.5, abs=0.03)
