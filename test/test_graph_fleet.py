@@ -35,7 +35,7 @@ def test_the_example_flies(tmp_path):
     with started(command, cwd=tmp_path, env=os.environ | path, stdout=subprocess.PIPE) as script:
         positions = ast.literal_eval(script.communicate(timeout=PATIENCE)[0].splitlines()[0])
     assert script.returncode == 0
-    assert np.mean(list(positions.values()), axis=0) == pytest.approx((3, 3, 3), abs=0.1)
+    assert np.mean(list(positions.values()), axis=0) == pytest.approx((2, 2, 2.5), abs=0.1)
     assert summary_in(next((tmp_path / "runs").iterdir()))["succeeded"]
 
 

@@ -93,7 +93,7 @@ def judge(log: FlightLog, series: Series) -> Outcome:
             time_to_form = float(series.time[frames[settled.since]] - series.time[forming[0]])
     flown = set(range(1, order.steps_done + 1)) - set(order.skipped) if order else set()
     steps = range(1, len(log.scenario["steps"]) + 1)
-    calibration = log.scenario["control"].get("calibrate")
+    superseded = log.scenario["control"].get("calibrate") or (order and order.scripted)
     took_off = any(frame.phase != "ground" for frame in log.frames)
     left_armed = _left_armed(log)
     return Outcome(
@@ -107,7 +107,7 @@ def judge(log: FlightLog, series: Series) -> Outcome:
         landed=took_off and not left_armed and not _ends_falling(log),
         failure=order.failure if order and ended else "the coordinator did not finish the mission",
         lost=tuple(name for n, name in enumerate(log.names) if order and n in order.dropped),
-        steps_not_flown=tuple(step for step in steps if step not in flown and not calibration),
+        steps_not_flown=tuple(step for step in steps if step not in flown and not superseded),
         judged_on=log.judged_on,
         took_off=took_off,
         crashed=crashed_drones(log),

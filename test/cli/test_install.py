@@ -52,13 +52,12 @@ def test_pip_installs_a_product_that_flies(checkout, tmp_path):
         "--set=formation.tolerance=0.4",
         f"--domain={isolation.DOMAINS[-1]}",
     )
-    for number, source in enumerate(
-        [f"symform_ros[ros] @ git+file://localhost{quote(str(checkout))}", f"{wheel}[ros]"]
-    ):
-        run(pip, "uninstall", "-y", "symform_ros")
-        run(pip, "install", source)
-        run(symform, "fly", "four_drones", *quick, f"--out={number}", cwd=tmp_path)
-        assert json.loads((tmp_path / f"{number}/summary.json").read_text())["runs"][0]["formed"]
+    run(pip, "install", "--no-compile", f"symform_ros @ git+file://localhost{quote(str(checkout))}")
+    assert "stable" in run(symform, "check", "tour", cwd=tmp_path).stdout
+    run(pip, "install", "--no-compile", "--force-reinstall", "--no-deps", wheel)
+    run(pip, "install", "--no-compile", f"{wheel}[ros]")
+    run(symform, "fly", "four_drones", *quick, "--out=run", cwd=tmp_path)
+    assert json.loads((tmp_path / "run/summary.json").read_text())["runs"][0]["formed"]
 
 
 def test_run_recovers_from_an_interrupted_set_up_and_installs_no_ros_for_check(checkout):
@@ -99,8 +98,8 @@ def test_the_oldest_supported_libraries(tmp_path):
         if ">=" in line and "YAML" not in line  # 5.4 no longer builds
     ]
     run(python, "-m", "venv", tmp_path)
-    run(tmp_path / "bin/pip", "install", "pytest", "PyYAML", *floors)
-    quick = "test_law or test_theory or test_scenario or shipped or writes_the_outputs"
+    run(tmp_path / "bin/pip", "install", "--no-compile", "pytest", "PyYAML", *floors)
+    quick = "test_law or test_theory or test_scenario or test_motion or test_any_points or writes_the_outputs"
     result = run(
         tmp_path / "bin/python",
         "-m",

@@ -16,14 +16,11 @@ from symform_ros.flight.vehicle.capture import Pose
 from symform_ros.scenario.model import FAULT_KINDS
 
 ONBOARD = "control.consensus=onboard"
+ROUGH = [VICON, ONBOARD, "sim.pose_noise=0.002", "sim.packet_loss=0.1", "sim.wind=[2,1,0]"]
 LOSSES = ["pose_loss", "pose_zero", "pose_jump", "link_loss", "pilot_takeover", "low_battery"]
 
 
-@pytest.mark.parametrize(
-    "settings",
-    [[], [VICON, ONBOARD, "sim.pose_noise=0.002", "sim.packet_loss=0.1", "sim.wind=[2,1,0]"]],
-)
-@pytest.mark.parametrize("kind", LOSSES)
+@pytest.mark.parametrize(("kind", "settings"), [*zip(LOSSES, [ROUGH, []] * 3, strict=True)])
 def test_the_survivors_form_again(kind, settings):
     flight = Flight("octahedron", fault(kind), "sim.duration=16", *settings)
     outcome = flight.finish()

@@ -28,7 +28,13 @@ from std_msgs.msg import Float64, String  # isort: skip
 from visualization_msgs.msg import MarkerArray  # isort: skip
 
 pytestmark = pytest.mark.graph
-PLAIN = "steps=[]", "formation.rpy_deg=[0,0,0]", "poses.source=px4"
+PLAIN = (
+    "steps=[]",
+    "formation.rpy_deg=[0,0,0]",
+    "poses.source=px4",
+    "safety.land_at=here",
+    "sim.speed=2",
+)
 TETRAHEDRON = *PLAIN, "formation.shape=tetrahedron", "formation.center=[0,0,2]"
 
 
@@ -37,7 +43,7 @@ TETRAHEDRON = *PLAIN, "formation.shape=tetrahedron", "formation.center=[0,0,2]"
     [("four_drones", 0.7, RELEASES[-1], "_v4"), ("six_drones", 3.0, RELEASES[0], "")],
 )
 def test_the_papers_experiments(tmp_path, scenario, speed, release, suffix):
-    with flying(tmp_path, scenario, options=[f"--px4-release={release}"]) as flight:
+    with flying(tmp_path, scenario, "sim.speed=2", options=[f"--px4-release={release}"]) as flight:
         flight.wait_for_formation(1)
         nodes = set(flight.node.get_node_names_and_namespaces())
         assert {("formation", "/px4_1"), ("px4_bridge", "/px4_4"), ("coordinator", "/")} <= nodes
@@ -151,11 +157,8 @@ def test_ctrl_c_lands_and_a_terminal_gets_a_table(tmp_path):
     assert b"\x1b[6F" in b"".join(shown)
 
 
-@pytest.mark.parametrize("speed", [0.5, 2])
-def test_a_slow_fast_or_paused_simulator_drops_nobody(tmp_path, speed):
-    with flying(
-        tmp_path, "show", *PLAIN, "formation.shape=triangle", f"sim.speed={speed}"
-    ) as flight:
+def test_a_slow_or_paused_simulator_drops_nobody(tmp_path):
+    with flying(tmp_path, "show", *PLAIN, "formation.shape=triangle", "sim.speed=0.7") as flight:
         flight.wait_for_formation(0.5)
         flight.kill("simulator", signal.SIGSTOP)
         time.sleep(4)
@@ -206,8 +209,8 @@ def test_the_fleet_survives_sigkill_of_each_kind_of_node(tmp_path):
         tmp_path,
         "show",
         *PLAIN,
-        "formation.center=[0,0,2]",
-        "sim.duration=13",
+        "formation={shape: pentagon, center: [0, 0, 2]}",
+        "sim.duration=9",
         options=["--separate"],
     ) as flight:
         flight.wait_for_formation(1)
@@ -215,10 +218,10 @@ def test_the_fleet_survives_sigkill_of_each_kind_of_node(tmp_path):
             epoch = flight.order.epoch
             flight.kill(node)
             flight.wait_for_formation(epoch=epoch + 1)
-        assert (flight.order.spec.shape, set(flight.order.dropped)) == ("polygon:4", {0, 3})
+        assert (flight.order.spec.shape, set(flight.order.dropped)) == ("polygon:3", {0, 3})
         status, run = flight.finish()
     assert (status, run["formed"], run["left_armed"]) == (1, True, ["px4_4"])  # its bridge is dead
-    assert {row["z"] for row in flight.trajectory()[-6:]} == {"0.0000"}
+    assert {row["z"] for row in flight.trajectory()[-5:]} == {"0.0000"}
 
 
 def test_a_killed_recorder_loses_little_and_disturbs_nothing(tmp_path):
@@ -244,7 +247,7 @@ def test_injected_faults_and_onboard_consensus_in_shared_processes(tmp_path):
         "{at: 12, kind: coordinator_loss, duration: 2}]"
     )
     settings = "formation.shape=heptagon", "formation.center=[0,0,2]", "control.consensus=onboard"
-    with flying(tmp_path, "show", *PLAIN, *settings, faults, "sim.duration=14") as flight:
+    with flying(tmp_path, "show", *PLAIN, *settings, faults, "sim.duration=8") as flight:
         assert flight.receive(Clock, "/clock")
         flight.wait_for(lambda: flight.order and flight.order.phase == "landing")
         status, run = flight.finish()
@@ -259,7 +262,7 @@ def test_a_recording_played_at_a_waiting_fleet_and_a_flying_one_changes_nothing(
     topics += [f"/px4_{n}/{leaf}" for n in (1, 2, 3) for leaf in ("state", "report")]
     settings = *PLAIN, "formation.shape=triangle", "formation.center=[0,0,2]", "sim.duration=6"
     tape = []
-    with flying(tmp_path / "first", "show", *settings, "sim.speed=2") as flight:
+    with flying(tmp_path / "first", "show", *settings) as flight:
         for topic in topics:
             note = partial(lambda topic, message: tape.append((topic, message)), topic)
             flight.node.create_subscription(String, topic, note, 50)

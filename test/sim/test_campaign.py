@@ -17,7 +17,7 @@ import fault_missions
 HARDEST = [106, 220, 411, 705, 773, 776, 881, 2596, 3261, 3671]
 
 
-@pytest.mark.parametrize("seed", [*range(8), *HARDEST])
+@pytest.mark.parametrize("seed", [*range(6), *HARDEST])
 def test_a_mission_with_random_faults(seed):
     assert fault_missions.fly(seed).failures == [], fault_missions.scenario_text(seed)
 

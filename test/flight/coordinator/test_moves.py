@@ -9,6 +9,7 @@ from scattered import ScatteredFlight
 
 from symform_ros.errors import InputError
 from symform_ros.flight.messages import Phase, Script
+from symform_ros.report import metrics
 from symform_ros.scenario.model import Step
 from symform_ros.sim import trials
 from symform_ros.sim.batch import Batch
@@ -157,12 +158,14 @@ def test_a_step_that_cannot_be_flown_changes_nothing(step, said):
 
 
 def test_a_script_leads_and_its_silence_lands_the_fleet():
-    flight = Flight("triangle", "sim.duration=1").fly_until(Phase.TAKEOFF)
+    flight = Flight("triangle", "sim.duration=1", "steps=[{at: 0.5, edge: 3}]")
+    flight.fly_until(Phase.TAKEOFF)
     for _ in range(16):
         script = Script(1, flight.mission.roster.tickets[0], leads=True)
         flight.mission.on_script(script, flight.world.now)
         flight.fly_for(0.5)
     assert (flight.mission.order.phase, flight.mission.order.paused) == (Phase.HOLD, True)
+    assert metrics.judge(flight.log, metrics.measure(flight.log)).steps_not_flown == ()
     for _ in range(5):  # a script of another flight is no sign of life
         flight.mission.on_script(Script(1, 12345, leads=True), flight.world.now)
         flight.fly_for(0.5)

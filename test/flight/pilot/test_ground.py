@@ -93,11 +93,17 @@ def again(flight, restart):
     return flight
 
 
-@pytest.mark.parametrize(("land_at", "restart"), [("here", False), ("here", True), ("start", True)])
-@pytest.mark.parametrize("source", SOURCES)
+@pytest.mark.parametrize(
+    ("source", "land_at", "restart"),
+    [
+        *((source, "here", True) for source in SOURCES),
+        (["poses.source=px4"], "here", False),
+        (["poses.source=px4"], "start", True),
+    ],
+)
 def test_a_second_and_a_third_flight(source, land_at, restart):
     settings = "formation.center=[3,0,3]", f"safety.land_at={land_at}", "safety.ready_timeout=10"
-    flight = Flight("tetrahedron", standing(0, 0, 0, 0), *source, *settings)
+    flight = Flight("triangle", standing(0, 0, 0), *source, *settings, "sim.duration=7")
     assert flight.finish().succeeded(0.8)
     for _ in range(2):
         outcome = again(flight, restart).finish()

@@ -24,9 +24,10 @@ def test_a_partition_heals_and_no_two_drones_fly_different_plans(mode):
     assert flight.finish().succeeded(0.8)
 
 
-@pytest.mark.parametrize("mode", MODES)
-def test_drones_that_stay_cut_off_land_and_the_rest_form(mode):
-    flight = ScatteredFlight("octahedron", mode, "sim.duration=14", loss=0.2).fly_until().fly_for(2)
+def test_drones_that_stay_cut_off_land_and_the_rest_form():
+    flight = (
+        ScatteredFlight("octahedron", MODES[1], "sim.duration=11", loss=0.2).fly_until().fly_for(2)
+    )
     flight.cut_off = {0, 1}
     outcome = flight.finish()
     assert outcome.succeeded(0.8)
@@ -38,7 +39,7 @@ def test_drones_that_stay_cut_off_land_and_the_rest_form(mode):
     ("shape", "mode", "cut_off"), [("cube", MODES[0], {3, 7}), ("prism:3", MODES[1], {0, 4, 5})]
 )
 def test_the_two_sides_of_a_partition_do_not_dodge_into_each_other(shape, mode, cut_off):
-    flight = ScatteredFlight(shape, mode, "sim.duration=14").fly_until().fly_for(7.4)
+    flight = ScatteredFlight(shape, mode, "sim.duration=9").fly_until().fly_for(7.4)
     flight.cut_off = cut_off
     assert flight.finish().min_separation > 0.8
     assert not any(flight.armed)

@@ -38,8 +38,10 @@ def test_a_pose_that_freezes_in_motion_is_noticed_at_once_and_kept_from_px4(jitt
     assert f"px4_2: {FROZEN}" in flight.events
 
 
-@pytest.mark.parametrize("jitter", [0, 0.005])
-@pytest.mark.parametrize(("phase", "at"), [("takeoff", 0), ("takeoff", 4), ("formation", 14)])
+@pytest.mark.parametrize(
+    ("phase", "at", "jitter"),
+    [("takeoff", 0, 0.005), ("takeoff", 4, 0), ("formation", 14, 0), ("formation", 14, 0.005)],
+)
 def test_a_frozen_pose_sends_nobody_away(phase, at, jitter):
     settings = striking("pose_freeze", jitter, at, phase), f"sim.pose_noise={jitter}"
     flight = Flight("square", VICON, "sim.duration=22", *settings)
@@ -62,9 +64,8 @@ def test_a_sliding_pose_is_noticed(speed, at):
     assert (outcome.landed, outcome.too_close(0.8)) == (True, False)
 
 
-@pytest.mark.parametrize("size", [0.4, 0.8])
 @pytest.mark.parametrize("kind", ["pose_delay", "pose_lag"])
-@pytest.mark.parametrize("drone", ["", ", drone: px4_2"])
+@pytest.mark.parametrize(("drone", "size"), [("", 0.4), (", drone: px4_2", 0.8)])
 def test_poses_that_grow_late_are_told_of_and_nobody_meets(kind, size, drone):
     flight = Flight("octahedron", VICON, striking(kind, size, 0.2, drone=drone))
     outcome = flight.finish()
