@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from symform_ros.nodes.ticked import TickedNode
     from symform_ros.scenario.model import Scenario
 
-_DISCOVERY = 2.0  # s
+_DISCOVERY = 4.0  # s; a participant whose first announcements are missed repeats them every 3
 
 
 def main(executable: str) -> int:

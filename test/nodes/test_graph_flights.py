@@ -244,10 +244,10 @@ def test_a_killed_recorder_loses_little_and_disturbs_nothing(tmp_path):
 def test_injected_faults_and_onboard_consensus_in_shared_processes(tmp_path):
     faults = (
         "sim.faults=[{at: 1, kind: low_battery, drone: px4_2}, "
-        "{at: 12, kind: coordinator_loss, duration: 2}]"
+        "{at: 9, kind: coordinator_loss, duration: 2}]"
     )
     settings = "formation.shape=heptagon", "formation.center=[0,0,2]", "control.consensus=onboard"
-    with flying(tmp_path, "show", *PLAIN, *settings, faults, "sim.duration=8") as flight:
+    with flying(tmp_path, "show", *PLAIN, *settings, faults, "sim.duration=10") as flight:
         assert flight.receive(Clock, "/clock")
         flight.wait_for(lambda: flight.order and flight.order.phase == "landing")
         status, run = flight.finish()
