@@ -21,6 +21,7 @@ steps:
   - at: 35
     center: [0, 0, 4]
     heading: -90
-    points: [[-2.4, 0, 0], [-0.8, 0, 0], [0.8, 0, 0], [2.4, 0, 0], [0, 0.5, -1.5], [0, 1.3, -3.0]]
+    # The stem leans, so that no drone is in the downwash of another.
+    points: [[-1.7, 0, 0], [0, 0, 0], [1.7, 0, 0], [0, 0.7, -1.3], [0, 1.4, -2.6], [0, 2.1, -3.9]]
 sim:
-  duration: 43
+  duration: 45

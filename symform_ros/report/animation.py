@@ -13,7 +13,9 @@ from symform_ros.report.scene import outlines
 
 _FRAMES, _SHOWN_FOR = 200, 80  # at most, and ms each
 _TRAIL = 2.5  # s
-_BACKGROUND, _INK, _FAINT = "#0f172a", "#e2e8f0", "#26334d"
+_BACKGROUND, _INK, _FAINT, _OBSTACLE = "#0f172a", "#e2e8f0", "#26334d", "#f97316"
+_MOST_COLORS = 48  # a GIF has 256
+_NO_DITHER: Any = 0  # Pillow has named it only since 9.1
 _TURN, _TILT = np.radians(25), np.radians(22)  # of the camera
 _CAMERA = np.array(
     [
@@ -56,10 +58,12 @@ def _pictures(log: FlightLog, rows: list[int]) -> Iterator[Any]:
 
     lines(_ground(low, high) @ _CAMERA, _FAINT, 0.8)
     solids = outlines(limits_in(log.scenario).obstacles, 0.0, float(high[2]))
-    lines(solids.reshape(-1, 2, 3) @ _CAMERA, "#f97316", 1.0)
+    lines(solids.reshape(-1, 2, 3) @ _CAMERA, _OBSTACLE, 1.0)
     trails, edges = lines([], [color + "90" for color in colors], 1.0), lines([], _INK, 1.2)
     drones = axes.scatter(*flat[0].T, c=colors, s=45 if len(colors) < 30 else 12, zorder=3)
     caption = figure.text(0.015, 0.94, "", color=_INK, fontsize=10)
+    palette = Image.new("P", (1, 1))
+    palette.putpalette(_shades([_INK, _FAINT, _OBSTACLE, *colors[:_MOST_COLORS]]))
     for row in rows:
         frame, plan = log.frames[row], log.plans.get(log.frames[row].epoch)
         forming = plan if frame.phase == "formation" else None
@@ -72,7 +76,15 @@ def _pictures(log: FlightLog, rows: list[int]) -> Iterator[Any]:
         drones.set_offsets(flat[row])
         caption.set_text(f"{frame.time:3.0f} s   {frame.phase}")
         canvas.draw()
-        yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").quantize(48)
+        picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        yield picture.quantize(palette=palette, dither=_NO_DITHER)
+
+
+def _shades(colors: list[str]) -> bytes:
+    """Return a palette in which each colour fades into the background."""
+    background, *full = (np.array(list(bytes.fromhex(c[1:]))) for c in (_BACKGROUND, *colors))
+    faded = background + np.linspace(0, 1, 5)[:, None, None] * (full - background)
+    return bytes(faded.round().astype(np.uint8))
 
 
 def _ground(low: Any, high: Any) -> Any:
