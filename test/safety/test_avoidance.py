@@ -137,3 +137,12 @@ def test_the_barrier_keeps_a_distance_that_the_potential_does_not():
         return sum(outcome.too_close(0.8) for outcome in run_trials(design, 30, workers=1))
 
     assert too_close("barrier") == 0 < too_close("potential")
+
+
+def test_a_ring_that_shrinks_all_at_once_does_not_wedge_itself():
+    design = design_of("polygon:16", "poses.delay=0.1", "formation.center=[0,0,30]")
+    starts = design.formation.points * (-1, -1, 1) + design.formation.center
+    mirrored = design.formation.points * (-1, 1, 1) + design.formation.center
+    chances = [np.random.default_rng(0)] * 2
+    outcomes = judge(design, Batch(design, np.array([starts, mirrored]), chances), 6)
+    assert min(outcome.min_separation for outcome in outcomes) > 0.9
