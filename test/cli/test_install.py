@@ -99,7 +99,7 @@ def test_the_oldest_supported_libraries(tmp_path):
     ]
     run(python, "-m", "venv", tmp_path)
     run(tmp_path / "bin/pip", "install", "--no-compile", "pytest", "PyYAML", *floors)
-    quick = "test_law or test_theory or test_scenario or test_motion or test_any_points or writes_the_outputs"
+    quick = "test_law or theory or test_scenario or test_motion or any_points or writes_the_outputs"
     result = run(
         tmp_path / "bin/python",
         "-m",
