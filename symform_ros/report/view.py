@@ -111,7 +111,9 @@ class Page:
     def _add(self, name: str, figure: Figure, points: Array) -> object:
         scene, color = self._server.scene, figure.color[:3]
         if figure.kind == LINES:
-            return scene.add_line_segments(name, points, color, thickness=2, thickness_units="screen")
+            return scene.add_line_segments(
+                name, points, color, thickness=2, thickness_units="screen"
+            )
         if figure.kind == SPHERES:
             return scene.add_point_cloud(
                 name,
