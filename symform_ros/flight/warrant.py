@@ -11,6 +11,7 @@ import secrets
 from symform_ros.flight.messages import Order, Phase, State
 
 _VACANT = 0.5  # s without a state, after which another sender may take its place
+_VACANT_IF_ARMED = 3.0  # s; a stall in flight must not let a recording speak for the drone
 
 
 def new_token() -> int:
@@ -42,10 +43,12 @@ class Incumbent:
 
     def __init__(self) -> None:
         self.ticket, self._heard = 0, -math.inf
+        self._patience = _VACANT
 
     def admits(self, state: State, now: float) -> bool:
         """Say whether a state is from the bridge that was there first."""
-        if state.ticket != self.ticket and now - self._heard < _VACANT:
+        if state.ticket != self.ticket and now - self._heard < self._patience:
             return False
         self.ticket, self._heard = state.ticket, now
+        self._patience = _VACANT_IF_ARMED if state.armed else _VACANT
         return True

@@ -229,9 +229,9 @@ class Steering:
             bare = bounds_for(self.gaps + spare, slowness, None, FOLLOWING_RATE)
             bounds[:, :count] = np.minimum(bounds[:, :count], bare)
             safe = project(safe, normals, bounds)
-        elif bounds.max() > 0:
+        elif (wedged := bounds.max(axis=1) > 0).any():
             # Wedged inside two margins, it may find no way out in time. It must not close in.
-            safe = project(safe, normals, np.minimum(bounds, 0))
+            safe[wedged] = project(safe[wedged], normals[wedged], np.minimum(bounds[wedged], 0))
         return self._flyable(safe)
 
     def _bounds_from_drones(

@@ -9,8 +9,9 @@ from helpers import VICON, Flight
 from symform_ros.bringup import isolation
 from symform_ros.errors import InputError
 from symform_ros.flight.coordinator.mission import Mission
-from symform_ros.flight.messages import Order, Phase
+from symform_ros.flight.messages import Order, Phase, Stage, State
 from symform_ros.flight.vehicle import px4
+from symform_ros.flight.warrant import Incumbent
 
 
 def recorded(flight):
@@ -145,3 +146,10 @@ def test_a_simulation_refuses_the_shells_own_domain(monkeypatch, written):
     monkeypatch.setenv("ROS_DOMAIN_ID", written)
     with pytest.raises(InputError, match="this shell's ROS_DOMAIN_ID"), isolation.own_domain(42):
         pass
+
+
+def test_a_stall_in_flight_does_not_let_a_recording_speak_for_a_drone():
+    sender, live = Incumbent(), State(Stage.FLYING, armed=True, ticket=1)
+    assert sender.admits(live, 0.0)
+    assert not sender.admits(State(Stage.DOWN, ticket=2), 1.0)
+    assert sender.admits(live, 1.1)
