@@ -3,7 +3,6 @@
 import json
 import math
 import os
-import re
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -61,14 +60,13 @@ class Fleet:
         simulation = Simulation(arguments)
         try:
             environment = isolation.isolated(os.environ, simulation.domain())
-            namespace = re.search(r"service call (\S*)/formation/takeoff", simulation.output)
-            fleet = cls(Link(environment, namespace[1] if namespace else "", False), simulation)
+            if view and (address := simulation.view_address(_PATIENCE)):
+                print(f"Live view: {address}", flush=True)
+            fleet = cls(Link(environment, simulation.namespace(), False), simulation)
         except BaseException:
             simulation.end()
             raise
         fleet._find(_PATIENCE)
-        if address := view and re.search(r"^Live view: .*$", simulation.output, re.MULTILINE):
-            print(address[0], flush=True)
         return fleet
 
     @classmethod

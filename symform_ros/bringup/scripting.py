@@ -1,6 +1,7 @@
 """The processes behind a `Fleet`: the node that speaks for it, and a simulation of its own."""
 
 import json
+import math
 import os
 import re
 import select
@@ -28,7 +29,6 @@ class Status:
 
     names: list[str]
     positions: dict[str, Vector]
-    armed: list[str]
     simulated: bool
     ready_timeout: float
     phase: str
@@ -109,10 +109,17 @@ class Simulation:
 
     def domain(self) -> int:
         """Wait until it has chosen its ROS domain. Raise InputError if it refuses to start."""
-        while not (found := re.search(r"ROS_DOMAIN_ID=(\d+) ", self.output)):
-            self.require_running()
-            time.sleep(0.05)
-        return int(found[1])
+        return int(self._wait_for(r"ROS_DOMAIN_ID=(\d+) "))
+
+    def namespace(self) -> str:
+        """Wait in the same way until it has named the fleet's namespace."""
+        return self._wait_for(r"service call (\S*)/formation/takeoff")
+
+    def view_address(self, timeout: float) -> str | None:
+        """Wait for the live view's address. A view that never comes up does not stop a flight."""
+        with suppress(TimeoutError):
+            return self._wait_for(r"Live view: (\S+)\n", timeout)
+        return None
 
     def require_running(self) -> None:
         """Raise InputError, with its last words, if it has ended."""
@@ -127,3 +134,13 @@ class Simulation:
         found = re.search(r"^Report: (.*)$", self.output, re.MULTILINE)
         self._output.close()
         return Path(found[1]).parent if found else None
+
+    def _wait_for(self, pattern: str, timeout: float = math.inf) -> str:
+        """Return a pattern's group, once the output holds it."""
+        deadline = time.monotonic() + timeout
+        while not (found := re.search(pattern, self.output)):
+            self.require_running()
+            if time.monotonic() > deadline:
+                raise TimeoutError
+            time.sleep(0.05)
+        return found[1]

@@ -59,7 +59,6 @@ class ScriptNode(Remote):
         status = {
             "names": watch.names,
             "positions": {name: s.position for name, s in named if s and s.position},
-            "armed": [name for name, state in named if state and state.armed],
             "simulated": any(state and state.simulated for _, state in named),
             "ready_timeout": watch.scenario["safety"]["ready_timeout"],
             "phase": watch.phase.value,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from symform_ros.errors import InputError
-from symform_ros.flight.log import FlightLog, limits_in
+from symform_ros.flight.log import FlightLog
 from symform_ros.report.plots import drone_colors
 from symform_ros.report.scene import outlines
 
@@ -57,7 +57,7 @@ def _pictures(log: FlightLog, rows: list[int]) -> Iterator[Any]:
         )
 
     lines(_ground(low, high) @ _CAMERA, _FAINT, 0.8)
-    solids = outlines(limits_in(log.scenario).obstacles, 0.0, float(high[2]))
+    solids = outlines(log.obstacles, float(high[2]))
     lines(solids.reshape(-1, 2, 3) @ _CAMERA, _OBSTACLE, 1.0)
     trails, edges = lines([], [color + "90" for color in colors], 1.0), lines([], _INK, 1.2)
     drones = axes.scatter(*flat[0].T, c=colors, s=45 if len(colors) < 30 else 12, zorder=3)

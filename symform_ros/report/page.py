@@ -115,7 +115,7 @@ def _replay_data(log: FlightLog, series: Series) -> dict[str, object]:
     stride = max(2, len(log.frames) * len(log.names) // _REPLAY_POINTS)
     frames, forming = log.frames[::stride], np.flatnonzero(series.forming[::stride])
     centimetres = np.round(100 * np.array([frame.positions for frame in frames]))
-    solids = outlines(log.obstacles, 0.0, np.nanmax(centimetres[..., 2]) / 100 + 0.5)
+    solids = outlines(log.obstacles, np.nanmax(centimetres[..., 2]) / 100 + 0.5)
     return {
         "names": log.names,
         "colors": drone_colors(len(log.names)),

@@ -51,7 +51,7 @@ def scene(
         Figure("fence", LINES, 0.02, (1.0, 0.5, 0.1, 0.6), _fence(np.array(center), limits)),
     ]
     if limits.obstacles:
-        lines = outlines(limits.obstacles, 0.0, min(limits.fence_max[2], _VIEW))
+        lines = outlines(limits.obstacles, min(limits.fence_max[2], _VIEW))
         figures.append(Figure("obstacles", LINES, 0.04, (1.0, 0.3, 0.3, 1.0), lines))
     for drone, name in enumerate(names):
         above = positions[[drone]] + (0, 0, _LABEL_HEIGHT) if known[drone] else _NOTHING
@@ -59,15 +59,15 @@ def scene(
     return figures
 
 
-def outlines(solids: tuple[Solid, ...], floor: float, ceiling: float) -> Array:
-    """Return the ends (2k, 3) of lines that draw obstacles. Cylinders go from floor to ceiling."""
+def outlines(solids: tuple[Solid, ...], ceiling: float) -> Array:
+    """Return the ends (2k, 3) of lines that draw obstacles. Cylinders reach the ceiling."""
     lines = [_NOTHING]
     for solid in solids:
         if not solid.radius:
             lines.append(_box(np.array(solid.low), np.array(solid.high)))
             continue
-        ring = solid.radius * _CIRCLE + (*solid.low[:2], 0)
-        low, high = ring + (0, 0, floor), ring + (0, 0, ceiling)
+        low = solid.radius * _CIRCLE + (*solid.low[:2], 0)
+        high = low + (0, 0, ceiling)
         pairs = (low, high), (low, np.roll(low, 1, axis=0)), (high, np.roll(high, 1, axis=0))
         lines += [np.stack(pair, axis=1).reshape(-1, 3) for pair in pairs]
     return np.vstack(lines)
