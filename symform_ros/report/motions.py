@@ -83,7 +83,9 @@ def table_motions(path: Path) -> list[Motion]:
                 rows.append([_number(named[c], separator, f"{where}: {c}") for c in COLUMNS])
     except csv.Error as error:
         raise InputError(f"{path}:{top + 1 + reader.line_num}: not CSV: {error}.") from None
-    table = np.array(rows).reshape(-1, len(COLUMNS))
+    if not rows:
+        raise InputError(f"{path}: no row has a value in each of {','.join(COLUMNS)}.")
+    table = np.array(rows)
     table = table[np.isfinite(table[:, 0])]
     table = table[np.unique(table[:, 0], return_index=True)[1]]
     if len(table) > 1 and (
@@ -94,14 +96,18 @@ def table_motions(path: Path) -> list[Motion]:
 
 
 def _header(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
+    lacking = ""
     for top, line in enumerate(lines[:50]):
         for separator in ",;\t|":
             names = [name.strip(" #\"'").lower() for name in line.split(separator)]
             if set(COLUMNS) <= set(names):
                 return top, separator, names
-    raise InputError(
-        f"{path}: expected a flight.mcap, a PX4 ULog, or CSV with the columns {','.join(COLUMNS)}."
-    )
+            if len(missing := [c for c in COLUMNS if c not in names]) < len(COLUMNS) / 2:
+                lacking = f"{path}:{top + 1}: no column is named {' or '.join(missing)}."
+    expected = f"CSV with the columns {','.join(COLUMNS)}"
+    if lacking:
+        raise InputError(f"{lacking} Expected {expected}.")
+    raise InputError(f"{path}: expected a flight.mcap, a PX4 ULog, or {expected}.")
 
 
 def _number(text: str, separator: str, where: str) -> float:

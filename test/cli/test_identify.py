@@ -96,7 +96,9 @@ def test_one_real_flight_predicts_another(tmp_path):
     [
         (as_text(STEP * (1, 0.05, 1, 1, 0.05, 1, 1)).encode(), "too little motion"),
         (as_text(STEP * (1, 1, 1, 1, 0, 1, 1)).encode(), "too little motion"),
-        (HEADER.encode(), "too little motion"),
+        (HEADER.encode(), "no row has a value in each"),
+        (f"{HEADER}\n0,0,0,0,0,0,".encode(), "no row has a value in each"),
+        (b"t,sp_vn,sp_ve,sp_vd,vn,ve", "log:1: no column is named vd."),
         (as_text(STEP * (1e3, 1, 1, 1, 1, 1, 1)).encode(), "t must be in seconds"),
         (f"{HEADER}\n0,0,0,0,0,fast,0".encode(), "log:2: ve: expected a number"),
         (b"t,x,y", "CSV with the columns"),
