@@ -53,6 +53,8 @@ def run(options: argparse.Namespace) -> int:
             print(*_lines(result, before), sep="\n")
         if steps and refused:
             print("\nDO NOT FLY: see the lines marked ! above.")
+        elif steps:
+            print("\nEvery formation is stable, and every move can be flown.")
     return int(refused)
 
 

@@ -155,7 +155,8 @@ def _fly(scenario: Scenario, setup: Setup, types: dict[str, str]) -> int:
         print(f"To look in with ros2: {joining}", flush=True)
     if (setup.wait or not simulated) and not setup.drone:
         service = f"{setup.namespace}/formation/takeoff"
-        print(f"To take off: ros2 service call {service} std_srvs/srv/Trigger", flush=True)
+        button = "press Take off in the live view, or " if setup.view_port else ""
+        print(f"To take off: {button}ros2 service call {service} std_srvs/srv/Trigger", flush=True)
     supervisor = Supervisor(list_processes(scenario, setup), env, setup.folder / "logs", simulated)
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, supervisor.ask_to_end)

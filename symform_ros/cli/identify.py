@@ -25,6 +25,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     """Print the fit, and plot it. Return 1 if no model fits."""
     path = options.log / "flight.mcap" if options.log.is_dir() else options.log
+    if options.log.is_dir() and not path.exists():
+        fitted = options.log / "vehicle.yaml"
+        hint = f" Its calibration is already fitted, in {fitted}." if fitted.exists() else ""
+        raise InputError(f"{options.log}: has no flight.mcap. Only `fly` records one.{hint}")
     if options.out and options.out.resolve() == path.resolve().parent:
         raise InputError(f"{options.out}: holds the log itself. Name another folder.")
     found = Identified(_read(path))

@@ -26,6 +26,7 @@ class Outcome:
     unseen: dict[str, float] = field(default_factory=dict, hash=False)  # s aloft with no position
     calibrated: bool | None = None  # whether every drone could be identified; None for a formation
     min_clearance: float | None = None  # m from any drone's centre to an obstacle, if there is one
+    under_way: bool = False  # whether the landing began in the middle of a planned move
 
     def with_seed(self, seed: int) -> "Outcome":
         """Return the outcome, marked with the seed that replays it."""

@@ -93,8 +93,10 @@ def _headline(log: FlightLog, frame: Frame, order: Order) -> str:
     line = f"{frame.time:6.1f} s  {order.phase.value}"
     if order.phase is Phase.FORMATION and (plan := log.plans.get(order.epoch)):
         if not order.settled:
-            return "{}: under way, at {:.1f}, {:.1f}, {:.1f}".format(line, *order.middle)
+            return "{}: under way, centre at {:.1f}, {:.1f}, {:.1f}".format(line, *order.middle)
         errors = plan.formation(frame.aim).errors(frame.positions[list(plan.members)])
         return f"{line}: edge error {errors.edge:.1%}, centre error {errors.center:.2f} m"
+    if order.phase is Phase.LANDING and log.scenario["safety"].get("land_at") == "start":
+        line += " where each took off"
     heights = frame.positions[:, 2][np.isfinite(frame.positions[:, 2])]
     return f"{line}: highest {round(heights.max(), 1) + 0.0:.1f} m" if len(heights) else line

@@ -114,6 +114,7 @@ def judge(log: FlightLog, series: Series) -> Outcome:
         left_armed=left_armed,
         unseen=_unseen(log),
         min_clearance=_clearance(log),
+        under_way=bool(len(forming) and order and not order.settled),
     )
 
 

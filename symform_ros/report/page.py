@@ -20,6 +20,8 @@ _REPLAY = """<div id="replay">
 <div class="controls"><button type="button">Play</button>
 <input type="range" min="0" value="0" aria-label="Time"><output></output></div></div>
 <p class="note">Drag to turn, scroll to zoom.</p>"""
+_LINES = """<p class="note">A dashed red line is a limit, or the planned edge length. A dotted one
+marks a step or a new plan. The shape opens on purpose to pass an obstacle.</p>"""
 
 
 def document(title: str, verdict: str, good: bool, body: Iterable[str]) -> Iterator[str]:
@@ -53,8 +55,7 @@ def flight_page(
     log: FlightLog, series: Series, outcome: Outcome, vehicles: Iterable[str] = ()
 ) -> Iterator[str]:
     """Yield the report of one flight. `vehicles` is HTML on how they answered."""
-    tolerance = log.scenario["formation"]["tolerance"]
-    meaning = f"Formed means within {tolerance:.1%}." if outcome.calibrated is None else ""
+    meaning = _meaning_of_formed(log, series) if outcome.calibrated is None else ""
     body = [f'<p class="note">{len(log.names)} drones. {meaning}</p>']
     if np.isfinite(series.separation).any():
         data = json.dumps(_replay_data(log, series), separators=(",", ":")).replace("<", "\\u003c")
@@ -66,7 +67,8 @@ def flight_page(
             _REPLAY,
             f'<script id="flight" type="application/json">{data}</script>',
             f"<script>{_asset('replay.js')}</script>",
-            f'<h2>Plots</h2><p class="key">{keys}</p>{grid(flight_plots(log, series))}',
+            f'<h2>Plots</h2><p class="key">{keys}</p>{_LINES}',
+            grid(flight_plots(log, series)),
         ]
     scenario = escape(json.dumps(log.scenario, indent=1))
     body += [
@@ -105,6 +107,17 @@ def trials_page(
     ]
     good = all(outcome.succeeded(min_distance) for outcome in outcomes)
     yield from document(title, trials_verdict(outcomes, min_distance), good, body)
+
+
+def _meaning_of_formed(log: FlightLog, series: Series) -> str:
+    tolerance, times = log.scenario["formation"]["tolerance"], series.time[series.forming]
+    meaning = f"Formed means that no edge or drone is out by more than {tolerance:.1%} of an edge."
+    if not len(times):
+        return meaning
+    return (
+        f"{meaning} The time to form runs from the start of the formation, at {times[0]:.1f} s "
+        "below, until the last shape had settled."
+    )
 
 
 def _asset(name: str) -> str:

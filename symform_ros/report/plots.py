@@ -4,7 +4,7 @@ import colorsys
 import io
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ SHADES = {"takeoff": "#dbeafe", "formation": "#dcfce7", "hold": "#fef3c7", "land
 _POINTS, _LINES = 500, 30  # the most that a plot draws
 _INK = "#334155"  # for lines that are no one drone's
 _LIMIT = {"color": "#b91c1c", "linestyle": "--", "linewidth": 1.0}
+_CHANGE = {"color": "#64748b", "linestyle": ":", "linewidth": 0.8}
 _STYLE = {
     "svg.fonttype": "none", "font.size": 9, "axes.spines.top": False, "axes.spines.right": False,
     "axes.titlesize": 10, "axes.titlelocation": "left", "lines.linewidth": 1.2,
@@ -115,6 +116,7 @@ def flight_plots(log: FlightLog, series: Series) -> list[str]:
         return []
     positions, spans = log.column("positions"), _phase_spans(log)
     colors, fleet = drone_colors(len(log.names)), range(len(log.names))
+    changes = [b.time for a, b in pairwise(log.frames) if 0 < a.epoch < b.epoch]
 
     def over_time(
         title: str, unit: str, values: Array, limit: float | None = None, drones: range = range(0)
@@ -123,6 +125,8 @@ def flight_plots(log: FlightLog, series: Series) -> list[str]:
             axes.set_prop_cycle(color=[colors[drone] for drone in drones] or [_INK])
             for phase, start, end in spans:
                 axes.axvspan(start, end, color=SHADES[phase], linewidth=0, zorder=0)
+            for change in changes:
+                axes.axvline(change, **_CHANGE)
             lines = axes.plot(time, values.reshape(len(time), -1)[:, :_LINES])
             if limit is not None:
                 axes.axhline(limit, **_LIMIT)
@@ -153,8 +157,8 @@ def flight_plots(log: FlightLog, series: Series) -> list[str]:
             edges,
             positions[last],
         )
-        over_time("Formation error |Vx|", "m", thinned(series.shape))
-        over_time("Centre error", "m", thinned(series.center))
+        over_time("Distance from the shape: the paper's |Vx|", "m", thinned(series.shape))
+        over_time("Distance of the centre from its goal", "m", thinned(series.center))
         lengths = edge_lengths(few, edges[:_LINES])
         over_time("Edge lengths", "m", lengths, None if plan.irregular else plan.edge)
     over_time(

@@ -25,6 +25,8 @@ def flight_verdict(outcome: Outcome, min_distance: float) -> str:
         parts.append("Calibrated." if outcome.calibrated else "Not calibrated.")
     elif outcome.formed:
         parts.append(f"Formed in {outcome.time_to_form:.1f} s.")
+    elif outcome.under_way:
+        parts.append("Not formed: the flight ended in the middle of a move.")
     else:
         parts.append("Not formed: the shape is inverted." if outcome.inverted else "Not formed.")
     if outcome.edge_error is not None and outcome.center_error is not None:

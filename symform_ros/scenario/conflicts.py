@@ -1,6 +1,5 @@
 """Values in a scenario that are each valid, but do not fit together."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -50,8 +49,10 @@ def conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
             yield f"sim.faults.{index}.drone", f"name one of {', '.join(scenario.names[:8])}."
     spec, time = scenario.formation, 0.0
     for index, step in enumerate(scenario.steps):
-        if not time <= step.at < (scenario.sim.duration or math.inf):
-            yield f"steps.{index}.at", "list the steps in order of time, within sim.duration."
+        if step.at < time:
+            yield f"steps.{index}.at", f"the step before is at {time:g} s. List them in order."
+        if (duration := scenario.sim.duration) and step.at >= duration:
+            yield f"steps.{index}.at", f"the fleet lands at {duration:g} s. Raise sim.duration."
         yield from ((f"steps.{index}.{key}", cause) for key, cause in step_conflicts(step, spec))
         spec, time = step.applied_to(spec), step.at
         try:

@@ -183,6 +183,8 @@ class Section:
         keys = self.fields()
         if unknown.isdecimal():
             return _COMMA_HINT
+        if unknown.partition(":")[0] in keys:
+            return " Put a space after the colon."
         for name, field in keys.items():
             if isinstance(kind := field.metadata["kind"], Section) and unknown in kind.fields():
                 return f" Did you mean {name}.{unknown}?"

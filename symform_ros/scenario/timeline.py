@@ -8,6 +8,7 @@ import numpy as np
 from symform_ros.control.assignment import assign
 from symform_ros.control.motion import Motion
 from symform_ros.scenario.course import Course
+from symform_ros.scenario.envelope import utmost
 from symform_ros.scenario.geometry import build_formation
 from symform_ros.scenario.ground import takeoff_heights
 from symform_ros.scenario.model import Scenario, Step
@@ -23,7 +24,11 @@ class Leg:
 
 def objections_to(course: Course, step: Step) -> list[str]:
     """Return why a step's moves cannot be flown. Only a paced one can be too quick."""
-    return course.obstructions() + (list(course.excesses()) if step.is_paced else [])
+    excesses = list(course.excesses()) if step.is_paced else []
+    limit = utmost(course.scenario).speed
+    if step.speed and step.speed > limit:  # on a short way, the reference would never reach it
+        excesses = [f"its speed is {step.speed:g} m/s, and the limit is {limit:.3g}. Lower it."]
+    return course.obstructions() + excesses
 
 
 def next_travel(steps: tuple[Step, ...]) -> float:

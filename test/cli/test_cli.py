@@ -113,6 +113,8 @@ def test_check_looks_at_every_step(symform):
     status, out, _ = symform("check", "show", "--set", "steps.1.edge=0.7")
     assert (status, "prism:3, 6 drones: DO NOT FLY" in out) == (1, True)
     assert [line[:7] for line in out.splitlines() if "DO NOT FLY" in line] == ["Step 2,", "DO NOT "]
+    assert "every move can be flown" not in out
+    assert symform("check", "show")[1].endswith("every move can be flown.\n")
 
 
 def test_the_verdict_names_lost_drones_and_steps_not_flown(symform, tmp_path):
@@ -164,7 +166,7 @@ def test_check_covers_the_timeline(symform):
     assert (status, travel["speed"]) == (0, pytest.approx(2, abs=0.3))
     assert 0.65 < travel["obstacle"] < 1
     status, out, _ = symform("check", "tour", "--set", "steps.0.speed=5")
-    assert (status, "! its speed would reach" in out) == (1, True)
+    assert (status, "! its speed is 5 m/s, and the limit is 3." in out) == (1, True)
 
 
 def test_check_shows_its_progress_on_a_large_shape(symform):

@@ -157,3 +157,9 @@ def test_a_report_says_who_did_not_answer_as_assumed():
     flight = Flight("triangle", f"drones=[{drones}]", "steps=[{at: 3, center: [0,4,2]}]")
     verdicts = [answer.verdict for answer in answers(flight.run()).values()]
     assert verdicts == ["as assumed", "1.9 times as slow", "it overshoots"]
+
+
+def test_a_folder_with_no_recording_points_to_its_calibration(tmp_path, capsys):
+    (tmp_path / "vehicle.yaml").touch()
+    assert main(["identify", str(tmp_path)]) == 2
+    assert f"already fitted, in {tmp_path / 'vehicle.yaml'}" in capsys.readouterr().err

@@ -137,3 +137,12 @@ def test_the_verdict_says_who_was_unseen_and_for_how_long(log):
     assert outcome.unseen == {"px4_2": 4.0}
     assert "m among those seen (limit 0.8 m). Unseen: px4_2 for 4.0 s." in verdict
     assert judged(log)[0].unseen == {}
+
+
+@pytest.mark.parametrize(("after", "under_way"), [(8, True), (15, False)])
+def test_a_landing_in_the_middle_of_a_move_is_named_as_such(after, under_way):
+    flight = Flight("triangle", "steps=[{at: 5, center: [6, 0, 2], speed: 1}]", "sim.duration=30")
+    flight.fly_until().fly_for(after).mission.request("land", flight.world.now)
+    outcome, verdict = judged(flight.run())
+    assert (outcome.under_way, outcome.formed) == (under_way, not under_way)
+    assert ("in the middle of a move" in verdict) == under_way

@@ -58,6 +58,9 @@ def test_files_as_people_save_them(tmp_path, data):
         ("2.0", ".nan", ":3: formation.edge: expected a number"),
         ("2.0", "NaN", ":3: formation.edge: expected a number"),
         ("2.0", "2,5", "Write decimals with a point"),
+        ("  lag", "  {lag:0.1}\n#", "unknown key. Put a space after the colon"),
+        ("drones:", "steps: [{at: 9, edge: 3}, {at: 5, edge: 2}]\ndrones:", "before is at 9 s"),
+        ("drones:", "steps: [{at: 9, edge: 3}]\nsim: {duration: 8}\ndrones:", "lands at 8 s"),
         ("0, 3]", "0, 3,5]", ":4: formation.center: expected 3 values, found 4. Write decimals"),
         ("0, 3]", "0, -10]", ":4: formation.center: at or below the ground. Here z points up"),
         ("  edge: 2.0", "  edge: 2.0\n  Edge: 3", ":4: edge: a duplicate of lab.yaml:3"),
@@ -93,7 +96,7 @@ def test_files_as_people_save_them(tmp_path, data):
         ("0.1", "&a [*a]", "*a is not defined"),
         ("0.1", "\x07", ":6: a control character"),
     ],
-    ids=range(33),
+    ids=range(36),
 )
 def test_mistakes_get_the_line_the_cause_and_the_remedy(symform, tmp_path, old, new, said):
     (tmp_path / "lab.yaml").write_text(CLEAN.replace(old, new), encoding="utf-8")

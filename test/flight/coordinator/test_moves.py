@@ -146,6 +146,7 @@ def test_a_velocity_drives_it_until_silence_and_to_the_fence_as_a_whole():
     [
         (Step(0, center=(20, 0, 3), duration=2), "its speed would reach"),
         (Step(0, path=((0, 0, -1), (5, 0, 3))), "reaches the fence or the floor"),
+        (Step(0, center=(2, 0, 3), speed=10), "its speed is 10 m/s, and the limit is 3"),
         (Step(0, speed=1), "needs a center or a path"),
     ],
 )
