@@ -39,6 +39,7 @@ def checkout(tmp_path):
     return shutil.copytree(ROOT, tmp_path / "a checkout", ignore=ignored)
 
 
+@pytest.mark.graph
 def test_pip_installs_a_product_that_flies(checkout, tmp_path):
     git = "git", "-c", "user.name=test", "-c", "user.email=test@example.com"
     for step in (["init"], ["add", "."], ["commit", "-m", "test"]):
