@@ -31,7 +31,12 @@ class Surroundings:
         self._limits, self._obstacles, self._fenced = limits, Obstacles(limits.obstacles), fenced
 
     def limits_on(
-        self, stop: Array, floor: Array | bool, slowness: Array, planned: Array | None
+        self,
+        position: Array,
+        stop: Array,
+        floor: Array | bool,
+        slowness: Array,
+        planned: Array | None,
     ) -> tuple[Array, Array]:
         """Return normals (rows or 1, K, 3) and bounds (rows, K). Only some keep to the `floor`."""
         normals, gaps = WALLS[None], self._limits.room(stop)
@@ -40,6 +45,9 @@ class Surroundings:
             gaps.fill(_FAR)
         if len(self._obstacles):
             ways_out, distances = self._obstacles.ways_out(stop)
+            # A drone cuts inside the curve that its stopping point takes round a corner.
+            on_the_way = self._obstacles.distances(np.array([position, (position + stop) / 2]))
+            distances = np.minimum(distances, on_the_way.min(axis=0))
             normals = np.concatenate([np.broadcast_to(WALLS, (len(stop), 6, 3)), ways_out], axis=1)
             gaps = np.concatenate([gaps, distances - self._limits.standoff], axis=1)
         closing = None if planned is None else -dot(normals, planned[:, None])

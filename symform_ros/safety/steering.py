@@ -182,7 +182,8 @@ class Steering:
         if not limits.obstacles:
             return wish
         slowness = self._vehicle.slowness * self.factors.slowness
-        normals, bounds = self._obstacles.limits_on(self.stop, False, slowness, planned)
+        position = traffic.position[self._rows]
+        normals, bounds = self._obstacles.limits_on(position, self.stop, False, slowness, planned)
         return self._flyable(safe_command(self._flyable(wish), normals, bounds))
 
     def _with_barrier(
@@ -202,7 +203,9 @@ class Steering:
             away[below, 2] = 0  # keep out of the whole column under it
         direction, distance = self._bearings(away, near)
         from_drones = self._bounds_from_drones(traffic, near, direction, slowness, planned)
-        walls, from_walls = self._surroundings.limits_on(self.stop, floor, slowness, planned)
+        walls, from_walls = self._surroundings.limits_on(
+            traffic.position[self._rows], self.stop, floor, slowness, planned
+        )
         bounds = np.concatenate([from_drones, from_walls], axis=1)
         wish = wish + out_of_downwash(away, distance, self.spacing) / slowness[:, None]
         wish = self._flyable(wish, factors.speed_limit)

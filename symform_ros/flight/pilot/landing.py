@@ -26,11 +26,13 @@ class Landing:
             scenario.limits.standoff,
         )
         self._homing: Homing | None = None
+        self._pad_is_lost = np.zeros(len(rows), dtype=bool)
         self.spacing = scenario.avoidance.min_distance + MARGIN + 0.2  # m between those that land
 
     def forget(self) -> None:
         """Prepare for another flight."""
         self._homing = None
+        self._pad_is_lost[:] = False
 
     def wish(
         self,
@@ -50,8 +52,10 @@ class Landing:
         down = self._off_obstacles(down, stop) if len(self._obstacles) else down
         if not (self._goes_home and led and order.phase is Phase.LANDING):
             return down
-        lost = np.isin(near, (*order.dropped, *order.avoid))
-        pad_is_taken = (lost & (norm(others[..., :2] - pads[:, None, :2]) < gap)).any(axis=1)
+        on_the_pad = norm(others[..., :2] - pads[:, None, :2]) < gap
+        # A lost drone that seems to have left a pad may be lying there still, with a false pose.
+        self._pad_is_lost |= (on_the_pad & np.isin(near, order.dropped)).any(axis=1)
+        pad_is_taken = self._pad_is_lost | (on_the_pad & np.isin(near, order.avoid)).any(axis=1)
         bound = landing & ~pad_is_taken & ~np.isin(self._rows, order.dropped)
         if self._homing is None:
             cruise = self._ground.pads[:, 2].max() + self.spacing

@@ -25,6 +25,7 @@ _CARRIED = 1.0  # s after which a movable drone is believed to be wherever it no
 _LIFTED, _SKID = 0.05, 0.2  # m up, below which a drone moves no further than this sideways
 _LONGEST_STEP = 1.0  # s over which PX4's velocity is interpolated
 _WITNESS_ABSENT = 0.15  # s without an estimate
+_OVERDUE = 0.11  # s without a good pose: two frames of the slowest capture
 _RISING = 0.2  # m/s by PX4, from which a drone has left the ground, whatever its pose says
 _FEED_GAP = 0.3  # s without poses that end PX4's fusion
 _FEED_TAKES = 1.0  # s with them until it has surely resumed
@@ -78,6 +79,10 @@ class Locator:
     def located(self, now: float) -> bool:
         """Say whether the latest good pose is fresh."""
         return now - self.heard <= STALE
+
+    def is_in_doubt(self, now: float) -> bool:
+        """Say whether the pose that is still flown on may be false: it is on trial, or overdue."""
+        return self.located(now) and (self._slippage.doubtful or now - self.heard > _OVERDUE)
 
     def rate(self, now: float) -> int:
         """Return how many good poses came in the last second."""
