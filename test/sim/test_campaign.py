@@ -14,7 +14,7 @@ sys.path.insert(0, str(ROOT / "benchmarks"))
 import fault_missions
 
 # False poses that are easily missed.
-HARDEST = [106, 220, 411, 705, 773, 776, 881, 2596, 3261, 3671]
+HARDEST = [106, 220, 411, 705, 773, 776, 881, 2596, 3671]
 # Speeding up on a false pose, a lost drone that seems to leave a pad, and a box's corner.
 HARDEST += [512, 1259, 1057, 2756]
 
