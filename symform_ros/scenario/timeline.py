@@ -24,11 +24,12 @@ class Leg:
 
 def objections_to(course: Course, step: Step) -> list[str]:
     """Return why a step's moves cannot be flown. Only a paced one can be too quick."""
-    excesses = list(course.excesses()) if step.is_paced else []
-    limit = utmost(course.scenario).speed
+    found, limit = course.obstructions(), utmost(course.scenario).speed
     if step.speed and step.speed > limit:  # on a short way, the reference would never reach it
-        excesses = [f"its speed is {step.speed:g} m/s, and the limit is {limit:.3g}. Lower it."]
-    return course.obstructions() + excesses
+        found.append(f"its speed is {step.speed:g} m/s, and the limit is {limit:.3g}. Lower it.")
+    elif step.is_paced:
+        found += course.excesses()
+    return found
 
 
 def next_travel(steps: tuple[Step, ...]) -> float:
