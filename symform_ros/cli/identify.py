@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from symform_ros.analysis.identification import Motion
-from symform_ros.cli.options import add_output
+from symform_ros.cli.options import add_output, log_file
 from symform_ros.errors import InputError
 from symform_ros.report import motions, page
 from symform_ros.report.identified import Identified
@@ -24,11 +24,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Print the fit, and plot it. Return 1 if no model fits."""
-    path = options.log / "flight.mcap" if options.log.is_dir() else options.log
-    if options.log.is_dir() and not path.exists():
-        fitted = options.log / "vehicle.yaml"
-        hint = f" Its calibration is already fitted, in {fitted}." if fitted.exists() else ""
-        raise InputError(f"{options.log}: has no flight.mcap. Only `fly` records one.{hint}")
+    fitted = options.log / "vehicle.yaml"
+    hint = f" Its calibration is already fitted, in {fitted}." if fitted.exists() else ""
+    path = log_file(options.log, hint)
     if options.out and options.out.resolve() == path.resolve().parent:
         raise InputError(f"{options.out}: holds the log itself. Name another folder.")
     found = Identified(_read(path))

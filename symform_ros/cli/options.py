@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
+from symform_ros.errors import InputError
 from symform_ros.flight.log import FlightLog
 from symform_ros.report.animation import write_animation
 from symform_ros.report.outputs import write_flight
@@ -95,6 +96,15 @@ def scenario_from(options: argparse.Namespace, *more: str) -> Scenario:
     if spares := ", ".join(drone.name for drone in scenario.spares):
         print(f"Note: not flown, and not avoided either: the spares {spares}.", file=sys.stderr)
     return scenario
+
+
+def log_file(given: Path, hint: str = "") -> Path:
+    """Return the file that LOG names: itself, or a run folder's recording."""
+    if not given.is_dir():
+        return given
+    if not (path := given / "flight.mcap").exists():
+        raise InputError(f"{given}: holds no flight.mcap. Only `fly` records one.{hint}")
+    return path
 
 
 def within(low: float, high: float, kind: Callable[[str], float] = int) -> Callable[[str], float]:

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from symform_ros.cli.options import add_gif, add_output, add_strict, write_outputs
+from symform_ros.cli.options import add_gif, add_output, add_strict, log_file, write_outputs
 from symform_ros.errors import InputError
 from symform_ros.report.outputs import new_folder
 from symform_ros.report.recording import read_log
@@ -19,9 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Write the outputs, and return the flight's verdict."""
-    path = options.log / "flight.mcap" if options.log.is_dir() else options.log
-    if options.log.is_dir() and not path.exists():
-        raise InputError(f"{options.log}: holds no flight.mcap. Only `fly` records one.")
+    path = log_file(options.log)
     log = read_log(path)
     if options.out and options.out.resolve() == path.resolve().parent:
         # In the recording's own folder, nothing is cleared away first.
