@@ -82,6 +82,7 @@ class Order:
     changes: int = 0  # how many were asked for, besides the steps
     given_up: int = 0  # how many could not be completed
     scripted: bool = False  # whether a script leads, in place of the steps and the duration
+    onward: tuple[tuple[int, Vector], ...] = ()  # unseen drones' last commands: they may fly on
 
     @property
     def middle(self) -> Vector:

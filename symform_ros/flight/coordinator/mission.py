@@ -356,6 +356,7 @@ class Mission:
             dropped=tuple(roster.dropped),
             avoid=tuple(sorted(avoid)),
             silent=roster.silent(now) if self._scenario.uses_capture else (),
+            onward=roster.onward(now),
         )
 
     def _watch_the_landing(self, now: float) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from symform_ros.arrays import Array, Vector
+from symform_ros.arrays import ZERO, Array, Vector
 from symform_ros.flight.messages import (
     LEASE,
     SILENCES,
@@ -41,6 +41,7 @@ class Roster:
         self._reports: list[Report | None] = [None] * count
         self._state_heard, self._report_heard = [-math.inf] * count, [-math.inf] * count
         self._fit_at = [-math.inf] * count
+        self._last_commands = [ZERO] * count  # while each was still seen
         self.positions: list[Vector] = scenario.starts  # the last known
         self.members = list(range(count))
         self.benched: set[int] = set()  # those that stay on the ground in this flight
@@ -71,6 +72,8 @@ class Roster:
         """Take a pilot's report, unless it is of another flight."""
         if report.ticket in (0, self._senders[drone].ticket):
             self._reports[drone], self._report_heard[drone] = report, now
+            if any(report.command) and (state := self._states[drone]) and state.position:
+                self._last_commands[drone] = report.command
 
     def state(self, drone: int, now: float) -> State | None:
         """Return a drone's state, if it is fresh."""
@@ -109,6 +112,14 @@ class Roster:
         """Return the drones whose bridge stopped in flight, with their pose still sound."""
         states = self._states
         return tuple(d for d in self.unseen(now) if (state := states[d]) and state.position)
+
+    def onward(self, now: float) -> tuple[tuple[int, Vector], ...]:
+        """Return the last command of each drone that may be flying on at it, with none to see.
+
+        That is so if its link to PX4 has failed, and its poses came over that link.
+        """
+        unseen = () if self._scenario.uses_capture else self.unseen(now)
+        return tuple((drone, self._last_commands[drone]) for drone in unseen)
 
     def was_flying(self, drone: int) -> bool:
         """Say whether a drone's bridge had begun to arm it, and not seen it disarm since."""

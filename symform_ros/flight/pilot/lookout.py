@@ -127,6 +127,12 @@ class Lookout:
         doubtful = _UNCOASTED * (lost * doubt)[:, None] * tracks.velocity
         traffic.position -= doubtful
         berth += norm(doubtful)
+        # Or it may have sped up, to its last command.
+        for drone, command in order.onward:
+            if 0 <= drone < len(lost) and lost[drone]:
+                further = (command - tracks.velocity[drone]) * coasted[drone]
+                traffic.position[drone] += further / 2
+                berth[drone] += norm(further) / 2
         adrift = np.minimum(age, _BLIND_HOLD + np.maximum(tracks.position[:, 2], 0) / _BLIND_SINK)
         berth += lost * np.minimum(_BLIND_DRIFT * adrift**2 / 2, _MOST_BLIND_DRIFT)
 

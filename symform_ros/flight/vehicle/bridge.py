@@ -63,16 +63,11 @@ class Bridge:
             self._drone.order, self._drone.order_heard = order, now
 
     def on_velocity(self, velocity: Sequence[float], now: float) -> None:
-        """Take the pilot's ENU command. One that is not finite or is far too fast is dropped.
-
-        On a pose that is in doubt the drone may turn or brake, but not speed up: the command may
-        be chasing the pose's error, and the neighbours would not see it come.
-        """
-        drone, locator = self._drone, self.locator
+        """Take the pilot's ENU command. One that is not finite or is far too fast is dropped."""
+        drone = self._drone
         limit, speed = drone.scenario.control.max_speed, math.hypot(*velocity)
         if speed <= 2 * limit:
-            if locator.aloft and locator.is_in_doubt(now):
-                limit = min(limit, math.hypot(*locator.velocity))
+            limit = min(limit, self.locator.safe_speed(now))
             drone.velocity = velocity if speed <= limit else [v * limit / speed for v in velocity]
             drone.velocity_heard = now
 

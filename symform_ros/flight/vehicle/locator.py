@@ -26,6 +26,7 @@ _LIFTED, _SKID = 0.05, 0.2  # m up, below which a drone moves no further than th
 _LONGEST_STEP = 1.0  # s over which PX4's velocity is interpolated
 _WITNESS_ABSENT = 0.15  # s without an estimate
 _OVERDUE = 0.11  # s without a good pose: two frames of the slowest capture
+_GENTLY = 0.4  # m/s by which a command may exceed the speed flown
 _RISING = 0.2  # m/s by PX4, from which a drone has left the ground, whatever its pose says
 _FEED_GAP = 0.3  # s without poses that end PX4's fusion
 _FEED_TAKES = 1.0  # s with them until it has surely resumed
@@ -80,9 +81,18 @@ class Locator:
         """Say whether the latest good pose is fresh."""
         return now - self.heard <= STALE
 
-    def is_in_doubt(self, now: float) -> bool:
-        """Say whether the pose that is still flown on may be false: it is on trial, or overdue."""
-        return self.located(now) and (self._slippage.doubtful or now - self.heard > _OVERDUE)
+    def safe_speed(self, now: float) -> float:
+        """Return the fastest command, in m/s, that the pose which is flown on can bear.
+
+        If it may be false, a command may be chasing its error, and the neighbours would not see the
+        drone come. One on trial may still speed up gently: only that shows up a pose that is late.
+        """
+        if not (self.aloft and self.located(now)):
+            return math.inf
+        speed = math.hypot(*self._velocity)
+        if now - self.heard > _OVERDUE:
+            return speed
+        return speed + _GENTLY if self._slippage.doubtful else math.inf
 
     def rate(self, now: float) -> int:
         """Return how many good poses came in the last second."""
@@ -182,7 +192,9 @@ class Locator:
             alert = (self.aloft or self.climb > _RISING) and not self.touching_down
             slippage.examine(minus(position, travel), self._velocity, stillness.jitter, alert, now)
         alarm = FROZEN if stillness.frozen else ADRIFT if slippage.adrift else ""
-        alarm = alarm or (ADRIFT if self._slides_standing(position) else "")
+        if not alarm and self._slides_standing(position):
+            # PX4 has by now learnt part of that slide, and would not show it up in the air.
+            alarm, self._strikes = ADRIFT, _STRIKES
         self._strikes += _WEIGHTS[alarm] if alarm and not self._alarm else 0
         self._alarm = alarm
         return alarm
