@@ -21,8 +21,12 @@ def symform(capsys, tmp_path, monkeypatch):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
-    """Under xdist, real-time flights take turns on one worker while the other does the rest."""
+    """Under xdist, real-time flights take turns on one worker, and start first.
+
+    Each other file goes to whichever worker is free.
+    """
     if config.pluginmanager.hasplugin("xdist"):
+        items.sort(key=lambda item: not item.get_closest_marker("graph"))
         for item in items:
             live = item.get_closest_marker("graph")
-            item.add_marker(pytest.mark.xdist_group("live" if live else "rest"))
+            item.add_marker(pytest.mark.xdist_group("live" if live else item.path.stem))

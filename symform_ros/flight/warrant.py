@@ -10,8 +10,8 @@ import secrets
 
 from symform_ros.flight.messages import Order, Phase, State
 
-_VACANT = 0.5  # s without a state, after which another sender may take its place
-_VACANT_IF_ARMED = 3.0  # s; a stall in flight must not let a recording speak for the drone
+_VACANT = 3.0  # s without a state, after which another sender may take its place
+_VACANT_AFTER_FLIGHT = 0.5  # s, when the bridge is about to make up a new ticket
 
 
 def new_token() -> int:
@@ -50,5 +50,5 @@ class Incumbent:
         if state.ticket != self.ticket and now - self._heard < self._patience:
             return False
         self.ticket, self._heard = state.ticket, now
-        self._patience = _VACANT_IF_ARMED if state.armed else _VACANT
+        self._patience = _VACANT_AFTER_FLIGHT if state.run and not state.armed else _VACANT
         return True

@@ -148,8 +148,11 @@ def test_a_simulation_refuses_the_shells_own_domain(monkeypatch, written):
         pass
 
 
-def test_a_stall_in_flight_does_not_let_a_recording_speak_for_a_drone():
-    sender, live = Incumbent(), State(Stage.FLYING, armed=True, ticket=1)
+@pytest.mark.parametrize(
+    "live", [State(Stage.GROUND, ticket=1), State(Stage.FLYING, armed=True, ticket=1, run=1)]
+)
+def test_a_stall_does_not_let_a_recording_speak_for_a_drone(live):
+    sender = Incumbent()
     assert sender.admits(live, 0.0)
     assert not sender.admits(State(Stage.DOWN, ticket=2), 1.0)
     assert sender.admits(live, 1.1)

@@ -38,6 +38,10 @@ PLAIN = (
 TETRAHEDRON = *PLAIN, "formation.shape=tetrahedron", "formation.center=[0,0,2]"
 
 
+def diagnoses(flight):
+    return {s.name: s.message for s in flight.receive(DiagnosticArray, "/diagnostics")[0].status}
+
+
 @pytest.mark.parametrize(
     ("scenario", "speed", "release", "suffix"),
     [("four_drones", 0.7, RELEASES[-1], "_v4"), ("six_drones", 3.0, RELEASES[0], "")],
@@ -61,8 +65,7 @@ def test_the_papers_experiments(tmp_path, scenario, speed, release, suffix):
         assert abs(flight.receive(Float64, "/formation/distance_error")[0].data) < 0.5
         markers = flight.receive(MarkerArray, "/formation/markers")[0].markers
         assert {m.ns for m in markers if m.points} == {"drones", "edges", "targets", "fence"}
-        statuses = flight.receive(DiagnosticArray, "/diagnostics")[0].status
-        assert {s.name: s.message for s in statuses}["px4_3"] == "flying"
+        assert diagnoses(flight)["px4_3"] == "flying"
         status, run = flight.finish()
     assert (status, run["formed"], run["landed"]) == (0, True, True)
     assert run["min_separation"] >= 0.4
@@ -267,8 +270,14 @@ def test_a_recording_played_at_a_waiting_fleet_and_a_flying_one_changes_nothing(
             note = partial(lambda topic, message: tape.append((topic, message)), topic)
             flight.node.create_subscription(String, topic, note, 50)
         flight.wait_for(lambda: flight.order and flight.order.phase == "done")
-    with flying(tmp_path / "second", "show", *settings, options=["--wait"]) as flight:
-        flight.receive(String, "/px4_3/report", 10)
+    said = tmp_path / "said.txt"
+    with (
+        said.open("w") as output,
+        flying(tmp_path / "second", "show", *settings, options=["--wait"], stdout=output) as flight,
+    ):
+        # A node keeps to the first sender that it hears, so all must have heard the live drones.
+        flight.wait_for(lambda: "All drones are ready" in said.read_text())
+        flight.wait_for(lambda: set(diagnoses(flight).values()) == {"ground"})
         publishers = {topic: flight.node.create_publisher(String, topic, 50) for topic in topics}
         played = []
 

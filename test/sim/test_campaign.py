@@ -17,6 +17,8 @@ import fault_missions
 HARDEST = [106, 220, 411, 705, 773, 776, 881, 2596, 3671]
 # Speeding up on a false pose, a lost drone that seems to leave a pad, and a box's corner.
 HARDEST += [512, 1259, 1057, 2756]
+# Every pose late, a link lost at speed, and a pose that slides from the ground.
+HARDEST += [3281, 4765, 4664]
 
 
 @pytest.mark.parametrize("seed", [*range(6), *HARDEST])

@@ -169,3 +169,25 @@ def test_a_pose_that_slides_before_lift_off_keeps_the_drone_down():
     assert flight.finish().landed
     assert ADRIFT in flight.events
     assert flight.log.column("positions")[:, 1, 2].max() < 0.3
+
+
+def test_a_drone_does_not_speed_up_on_a_pose_that_is_overdue():
+    flight = Flight("triangle", VICON).fly_until().fly_for(8)
+    bridge, now = flight.bridges[0], flight.world.now
+
+    def obeyed(late):
+        bridge.on_velocity((2, 0, 0), now + late)
+        return math.hypot(*bridge.setpoint(now + late).velocity)
+
+    assert obeyed(late=0) == pytest.approx(2, abs=0.1)
+    assert obeyed(late=0.15) < 0.1
+
+
+def test_a_drone_speeds_up_only_gently_on_a_pose_that_is_on_trial():
+    flight = Flight("square", VICON, striking("pose_slide", 0.3, 8))
+    struck, _ = fly_until_struck(flight, "pose_slide")
+    locator = flight.bridges[1].locator
+    while (limit := locator.safe_speed(flight.world.now)) == math.inf:
+        assert flight.world.now < struck + 3
+        flight.step()
+    assert limit == pytest.approx(flight.speeds[1] + 0.4, abs=0.15)
