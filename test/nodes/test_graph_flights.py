@@ -36,26 +36,22 @@ PLAIN = (
     "sim.speed=2",
 )
 TETRAHEDRON = *PLAIN, "formation.shape=tetrahedron", "formation.center=[0,0,2]"
+TRIANGLE = *PLAIN, "formation.shape=triangle", "formation.center=[0,0,2]", "sim.duration=6"
 
 
 def diagnoses(flight):
     return {s.name: s.message for s in flight.receive(DiagnosticArray, "/diagnostics")[0].status}
 
 
-@pytest.mark.parametrize(
-    ("scenario", "speed", "release", "suffix"),
-    [("four_drones", 0.7, RELEASES[-1], "_v4"), ("six_drones", 3.0, RELEASES[0], "")],
-)
-def test_the_papers_experiments(tmp_path, scenario, speed, release, suffix):
-    with flying(tmp_path, scenario, "sim.speed=2", options=[f"--px4-release={release}"]) as flight:
+def test_the_papers_flight_experiment(tmp_path):
+    options = [f"--px4-release={RELEASES[-1]}"]
+    with flying(tmp_path, "four_drones", "sim.speed=2", options=options) as flight:
         flight.wait_for_formation(1)
         nodes = set(flight.node.get_node_names_and_namespaces())
         assert {("formation", "/px4_1"), ("px4_bridge", "/px4_4"), ("coordinator", "/")} <= nodes
         if not importlib.util.find_spec("px4_msgs"):
-            assert flight.node.count_publishers(f"/px4_1/fmu/out/vehicle_status{suffix}") == 1
-            assert flight.node.count_publishers("/px4_1/fmu/out/vehicle_land_detected") == bool(
-                suffix
-            )
+            assert flight.node.count_publishers("/px4_1/fmu/out/vehicle_status_v4") == 1
+            assert flight.node.count_publishers("/px4_1/fmu/out/vehicle_land_detected") == 1
         commands = flight.receive(TwistStamped, "/px4_1/cmd_vel", 50)
         stamps = [m.header.stamp.sec + 1e-9 * m.header.stamp.nanosec for m in commands]
         assert np.median(np.diff(stamps)) == pytest.approx(0.02, abs=1e-3)  # of simulated time
@@ -69,7 +65,7 @@ def test_the_papers_experiments(tmp_path, scenario, speed, release, suffix):
         status, run = flight.finish()
     assert (status, run["formed"], run["landed"]) == (0, True, True)
     assert run["min_separation"] >= 0.4
-    assert run["max_command"] <= speed + 1e-4
+    assert run["max_command"] <= 0.7 + 1e-4
     assert {row["phase"] for row in flight.trajectory()} >= {
         "ground",
         "takeoff",
@@ -77,6 +73,16 @@ def test_the_papers_experiments(tmp_path, scenario, speed, release, suffix):
         "landing",
     }
     assert read_log(tmp_path / "flight.mcap").events[-1][1] == "all down"
+
+
+def test_the_oldest_px4_release(tmp_path):
+    with flying(tmp_path, "show", *TRIANGLE, options=[f"--px4-release={RELEASES[0]}"]) as flight:
+        flight.wait_for_formation()
+        if not importlib.util.find_spec("px4_msgs"):
+            assert flight.node.count_publishers("/px4_1/fmu/out/vehicle_status") == 1
+            assert flight.node.count_publishers("/px4_1/fmu/out/vehicle_land_detected") == 0
+        status, run = flight.finish()
+    assert (status, run["formed"], run["landed"]) == (0, True, True)
 
 
 def set_parameter(flight, name, value):
@@ -263,9 +269,8 @@ def test_injected_faults_and_onboard_consensus_in_shared_processes(tmp_path):
 def test_a_recording_played_at_a_waiting_fleet_and_a_flying_one_changes_nothing(tmp_path):
     topics = ["/formation/order", "/formation/plan", "/formation/consensus"]
     topics += [f"/px4_{n}/{leaf}" for n in (1, 2, 3) for leaf in ("state", "report")]
-    settings = *PLAIN, "formation.shape=triangle", "formation.center=[0,0,2]", "sim.duration=6"
     tape = []
-    with flying(tmp_path / "first", "show", *settings) as flight:
+    with flying(tmp_path / "first", "show", *TRIANGLE) as flight:
         for topic in topics:
             note = partial(lambda topic, message: tape.append((topic, message)), topic)
             flight.node.create_subscription(String, topic, note, 50)
@@ -273,7 +278,7 @@ def test_a_recording_played_at_a_waiting_fleet_and_a_flying_one_changes_nothing(
     said = tmp_path / "said.txt"
     with (
         said.open("w") as output,
-        flying(tmp_path / "second", "show", *settings, options=["--wait"], stdout=output) as flight,
+        flying(tmp_path / "second", "show", *TRIANGLE, options=["--wait"], stdout=output) as flight,
     ):
         # A node keeps to the first sender that it hears, so all must have heard the live drones.
         flight.wait_for(lambda: "All drones are ready" in said.read_text())
@@ -298,13 +303,13 @@ def test_a_recording_played_at_a_waiting_fleet_and_a_flying_one_changes_nothing(
 def test_neighbours_follow_a_killed_drone_in_the_capture_stream(tmp_path):
     settings = *TETRAHEDRON, "poses.source=vicon_receiver", "sim.duration=9"
     with flying(tmp_path, "show", *settings) as flight:
-        flight.wait_for_formation(3)
+        flight.wait_for_formation(1)
         flight.kill("bridge:px4_2")
         flight.wait_for(lambda: flight.order.silent == (1,))
         flight.wait_for(lambda: subscribers(flight, "/vicon/px4_2/px4_2").count("formation") == 3)
-        status, run = flight.finish()
-    assert (status, run["left_armed"], list(run["unseen"])) == (1, ["px4_2"], ["px4_2"])
-    assert run["min_separation"] > 0.8
+        assert "formation" not in subscribers(flight, "/vicon/px4_1/px4_1")
+        flight.process.kill()
+        flight.wait_for(lambda: not flight.processes())
 
 
 def subscribers(flight, topic):

@@ -1,5 +1,7 @@
 """Taking off, and staying put."""
 
+import math
+
 import numpy as np
 
 from symform_ros.arrays import Array, Vector, vector
@@ -8,6 +10,7 @@ from symform_ros.scenario.ground import Ground, takeoff_heights
 from symform_ros.scenario.model import Scenario
 
 _CLEAR_OF_GROUND = 0.3  # m below which a drone only climbs, lest it tip over
+_PUSHED_ASIDE = 0.5  # m from the place that it holds
 
 
 class Pads:
@@ -35,7 +38,7 @@ class Holding:
 
     def __init__(self, scenario: Scenario, rows: Array) -> None:
         self._heights = takeoff_heights(scenario)[rows]
-        self._anchor = np.zeros((len(rows), 3))
+        self._anchor, self._stop = np.zeros((2, len(rows), 3))
         self._anchored = np.zeros(len(rows), dtype=bool)
 
     def let_go(self) -> None:
@@ -43,8 +46,11 @@ class Holding:
         self._anchored.fill(False)
 
     def anchor_of(self, row: int) -> Vector | None:
-        """Return where a drone holds, if it does."""
-        return vector(self._anchor[row]) if self._anchored[row] else None
+        """Return where a drone holds, if it does. One that is pushed aside gives its new place."""
+        if not self._anchored[row]:
+            return None
+        anchor, stop = self._anchor[row], self._stop[row]
+        return vector(anchor if math.dist(anchor, stop) < _PUSHED_ASIDE else stop)
 
     def shift(self, by: Array) -> None:
         """Move the places that they hold."""
@@ -53,7 +59,7 @@ class Holding:
     def wish(self, stop: Array, holding: Array, climbing: bool) -> Array:
         """Return velocities (rows, 3). While `climbing`, each holds at its take-off height."""
         self._anchor = np.where((holding & self._anchored)[:, None], self._anchor, stop)
-        self._anchored = holding.copy()
+        self._anchored, self._stop = holding.copy(), stop
         if climbing:
             self._anchor[:, 2] = self._heights
         return go_to(self._anchor, stop)

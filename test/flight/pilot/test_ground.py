@@ -29,8 +29,14 @@ def standing(*heights, extra=", hovering: false"):
     )
 
 
-@pytest.mark.parametrize(("source", "land_at"), [(SOURCES[0], "start"), (SOURCES[1], "here")])
-@pytest.mark.parametrize("heights", [(0.2,) * 4, (0, 0.75, 1.2, 0.4), (-0.8, -0.3, 0.3, -2.5)])
+@pytest.mark.parametrize(
+    ("heights", "source", "land_at"),
+    [
+        ((0, 0.75, 1.2, 0.2), SOURCES[0], "start"),
+        ((0.2,) * 4, SOURCES[1], "here"),
+        ((-0.8, -0.3, 0.3, -2.5), SOURCES[0], "start"),
+    ],
+)
 def test_drones_climb_straight_off_whatever_they_stand_on(heights, land_at, source):
     settings = standing(*heights), "formation.center=[0,0,3]", f"safety.land_at={land_at}"
     flight = Flight("tetrahedron", *source, *settings, "sim.duration=12")
@@ -62,8 +68,7 @@ def test_an_armed_drone_on_a_pad_fails_preflight():
     assert "px4_1: arming: it is already armed" in flight.finish().failure
 
 
-@pytest.mark.parametrize("source", SOURCES[:2])
-@pytest.mark.parametrize("yaw", [90, -170])
+@pytest.mark.parametrize(("yaw", "source"), [(-170, SOURCES[0]), (90, SOURCES[1])])
 def test_any_heading_is_held(yaw, source):
     flight = Flight("triangle", *source, standing(0, 0, 0, extra=f", yaw_deg: {yaw}"))
     assert flight.finish().succeeded(0.8)

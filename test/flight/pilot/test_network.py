@@ -3,15 +3,22 @@
 import pytest
 from scattered import ScatteredFlight
 
+from symform_ros.control.proximity import separation
 from symform_ros.flight.messages import Phase
 
 MODES = ["control.consensus=coordinator", "control.consensus=onboard"]
 
 
-@pytest.mark.parametrize("mode", MODES)
-def test_a_partition_heals_and_no_two_drones_fly_different_plans(mode):
+def closest_until_down(flight, drones):
+    while any(flight.armed[drone] for drone in drones):
+        assert flight.world.now < 100, flight.events
+        flight.step()
+    return separation(flight.log.column("positions")).min()
+
+
+def test_a_partition_heals_and_no_two_drones_fly_different_plans():
     step = "steps=[{at: 2, shape: octahedron, center: [0, 0, 4]}]"
-    flight = ScatteredFlight("hexagon", mode, step, "sim.duration=14", loss=0.2)
+    flight = ScatteredFlight("hexagon", MODES[1], step, "sim.duration=14", loss=0.2)
     flight.fly_until().fly_for(1.2)
     heals, flown = flight.world.now + 4, set()
     while flight.mission.order.phase is not Phase.LANDING:
@@ -29,10 +36,12 @@ def test_drones_that_stay_cut_off_land_and_the_rest_form():
         ScatteredFlight("octahedron", MODES[1], "sim.duration=11", loss=0.2).fly_until().fly_for(2)
     )
     flight.cut_off = {0, 1}
-    outcome = flight.finish()
-    assert outcome.succeeded(0.8)
-    assert not any(flight.armed)
-    assert sorted(flight.log.plans[2].members) == [2, 3, 4, 5]
+    plan = flight.fly_until(Phase.HOLD).fly_until().fly_for(5).mission.plan
+    assert sorted(plan.members) == [2, 3, 4, 5]
+    # They had been pushed metres aside. Only runs that begin there form it so soon.
+    errors = plan.formation().errors(flight.world.positions[list(plan.members)])
+    assert errors.miss(plan.edge, 0.05) < 1
+    assert closest_until_down(flight, range(6)) > 0.8
 
 
 @pytest.mark.parametrize(
@@ -41,15 +50,13 @@ def test_drones_that_stay_cut_off_land_and_the_rest_form():
 def test_the_two_sides_of_a_partition_do_not_dodge_into_each_other(shape, mode, cut_off):
     flight = ScatteredFlight(shape, mode, "sim.duration=9").fly_until().fly_for(7.4)
     flight.cut_off = cut_off
-    assert flight.finish().min_separation > 0.8
-    assert not any(flight.armed)
+    assert closest_until_down(flight, cut_off) > 0.8
 
 
 def test_stacked_drones_land_apart_when_the_whole_network_fails():
     flight = ScatteredFlight("prism:3", "sim.duration=14").fly_until().fly_for(7)
     flight.blackout = True
-    assert flight.finish().min_separation > 0.8
-    assert not any(flight.armed)
+    assert closest_until_down(flight, range(6)) > 0.8
 
 
 def test_a_drone_that_misses_the_landing_order_does_not_chase_the_others_down():

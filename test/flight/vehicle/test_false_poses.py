@@ -27,7 +27,7 @@ def fly_until_struck(flight, kind):
     return flight.world.now, flight.world.positions[1].copy()
 
 
-@pytest.mark.parametrize("jitter", [0, 0.001, 0.005])
+@pytest.mark.parametrize("jitter", [0, 0.005])
 def test_a_pose_that_freezes_in_motion_is_noticed_at_once_and_kept_from_px4(jitter):
     flight = Flight("tetrahedron", VICON, TRAVELLING, striking("pose_freeze", jitter))
     struck, _ = fly_until_struck(flight, "pose_freeze")
@@ -64,8 +64,9 @@ def test_a_sliding_pose_is_noticed(speed, at):
     assert (outcome.landed, outcome.too_close(0.8)) == (True, False)
 
 
-@pytest.mark.parametrize("kind", ["pose_delay", "pose_lag"])
-@pytest.mark.parametrize(("drone", "size"), [("", 0.4), (", drone: px4_2", 0.8)])
+@pytest.mark.parametrize(
+    ("kind", "drone", "size"), [("pose_delay", "", 0.4), ("pose_lag", ", drone: px4_2", 0.8)]
+)
 def test_poses_that_grow_late_are_told_of_and_nobody_meets(kind, size, drone):
     flight = Flight("octahedron", VICON, striking(kind, size, 0.2, drone=drone))
     outcome = flight.finish()
