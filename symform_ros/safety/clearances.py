@@ -14,6 +14,7 @@ APPROACH_RATE = 1.2  # 1/s: the share of the remaining gap that may close each s
 FOLLOWING_RATE = 6.0  # 1/s, behind a drone that the reference takes away as quickly
 PASSING_RATE = 3.0  # 1/s, for what the reference itself asks near a wall or an obstacle
 _FAR = 1e3  # m
+_ALONG_THE_WAY = np.linspace(0, 1, 9)  # from a drone to its stopping point
 
 
 def bounds_for(gaps: Array, slowness: Array, planned: Array | None, most: float) -> Array:
@@ -44,11 +45,20 @@ class Surroundings:
         if not self._fenced:
             gaps.fill(_FAR)
         if len(self._obstacles):
-            ways_out, distances = self._obstacles.ways_out(stop)
-            # A drone cuts inside the curve that its stopping point takes round a corner.
-            on_the_way = self._obstacles.distances(np.array([position, (position + stop) / 2]))
-            distances = np.minimum(distances, on_the_way.min(axis=0))
+            ways_out, distances = self._nearest_on_the_way(position, stop)
             normals = np.concatenate([np.broadcast_to(WALLS, (len(stop), 6, 3)), ways_out], axis=1)
             gaps = np.concatenate([gaps, distances - self._limits.standoff], axis=1)
         closing = None if planned is None else -dot(normals, planned[:, None])
         return normals, bounds_for(gaps, slowness, closing, PASSING_RATE)
+
+    def _nearest_on_the_way(self, position: Array, stop: Array) -> tuple[Array, Array]:
+        """Return each obstacle's way out and distance, where the braking path comes nearest to it.
+
+        The stopping point alone will not do: once it is round a corner it may turn in behind the
+        obstacle, and pull the drone across the corner.
+        """
+        path = position + _ALONG_THE_WAY[:, None, None] * (stop - position)
+        ways_out, distances = self._obstacles.ways_out(path)
+        nearest = distances.argmin(axis=0)
+        rows, solids = np.indices(nearest.shape)
+        return ways_out[nearest, rows, solids], distances[nearest, rows, solids]

@@ -8,6 +8,7 @@ from symform_ros.control.proximity import nearest, separation
 from symform_ros.control.vehicle import PERIOD, VEHICLES
 from symform_ros.safety.avoidance import directions, potential_push, tanh_push
 from symform_ros.safety.barrier import project
+from symform_ros.safety.obstacles import Obstacles, Solid
 from symform_ros.safety.steering import MAX_CORRECTION, Limits, Steering, Traffic
 from symform_ros.sim.batch import Batch
 from symform_ros.sim.quadcopter import Quadcopters
@@ -103,6 +104,25 @@ def test_the_fence_holds(seed):
     path = steer(np.random.default_rng(seed).normal(0, 5, 3), (500, 0, 20), limits=limits)[:, 0]
     assert (path > limits.fence_min).all()
     assert (path < limits.fence_max).all()
+
+
+@pytest.mark.parametrize("solid", [Solid.cylinder(0, 0, 0.1), Solid((0, 0, 0), (0.8, 0.8, 20))])
+def test_no_corner_of_an_obstacle_is_cut_at_full_speed(solid):
+    """Each drone, alone with the obstacle, chases a point that hops about it."""
+    count, chance, limits = 40, np.random.default_rng(0), Limits(obstacles=(solid,))
+    steering = Steering(limits, VEHICLES["px4"], np.arange(count), count + 1)
+    bodies = Quadcopters(VEHICLES["px4"], np.array([(2, 0, 20.0)] * count + [(99, 0, 20)]))
+    far_one, yes, path = np.full((count, 1), count), np.ones(count, dtype=bool), []
+    for step in range(round(20 / PERIOD)):
+        if step % round(1.5 / PERIOD) == 0:
+            targets = chance.uniform((-2, -2, 18), (2, 2, 22), (count, 3))
+        path.append(bodies.position[:count].copy())
+        traffic = Traffic(bodies.position.copy(), bodies.velocity.copy())
+        steering.observe(traffic, PERIOD, 0.6, yes)
+        command = steering.command(3 * (targets - path[-1]), traffic, far_one, yes)
+        bodies.step(np.vstack([command, (0, 0, 0)]))
+    nearest_pass = Obstacles(limits.obstacles).clearance(np.array(path)).min()
+    assert nearest_pass == pytest.approx(limits.standoff, abs=0.1)
 
 
 def test_the_bias_estimate_cannot_wind_up():
