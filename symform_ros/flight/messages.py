@@ -15,6 +15,7 @@ from symform_ros.control.formation import Formation
 from symform_ros.control.motion import Motion
 from symform_ros.estimation.link_meter import Reading
 from symform_ros.estimation.response_monitor import ResponseReport
+from symform_ros.flight._telemetry import Telemetry
 from symform_ros.flight.faults import Fault
 from symform_ros.safety.interventions import Intervention
 from symform_ros.scenario.model import FormationSpec
@@ -110,6 +111,8 @@ class Order:
     bodies: tuple[tuple[Vector, float], ...] = ()  # for viewers: each one's centre and radius, m
     again: bool = False  # whether the coordinator stays for another flight after this one
     occupied: tuple[Vector, ...] = ()  # places where a drone whose pose is rejected may be lying
+    causes: tuple[tuple[int, str], ...] = ()  # each dropped drone, and the value of its Fault
+    ended_early: bool = False  # whether the operator began the landing before the time was up
 
     def phase_of(self, drone: int) -> Phase:
         """Return the phase that one drone is to fly. A landing or a kill is for all."""
@@ -283,6 +286,7 @@ class State:
     battery_fault: Fault | None = None  # one that has lasted
     drifting: bool = False  # whether `error` is changing too quickly for a touchdown
     rejected: Vector | None = None  # where the capture shows its body, if that is not believed
+    telemetry: Telemetry | None = None
 
     def battery_is_at_most(self, least: float) -> bool:
         """Say whether the charge is known to be down to this fraction."""

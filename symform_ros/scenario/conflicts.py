@@ -27,6 +27,7 @@ _STEP_OPTIONS = {
 }
 _SCALE_NEEDS_POINTS = "this is for points. A shape is sized by its edge."
 _Z_DOWN_HEIGHT = -2.0  # m; a start this low is more likely meant with z down than on a slope
+_MAX_FAULT_SIZE = 10  # m, s or m/s. A heading error is in degrees.
 _CLIMB_FRACTIONS = np.linspace(0, 1, 20)  # of the take-off, at which obstacles are checked
 _MAX_NAMES_LISTED = 8  # in one message
 
@@ -219,8 +220,12 @@ def _fault_conflicts(scenario: Scenario) -> _Conflicts:
         names = (None, *scenario.names, *(spare.name for spare in scenario.spares), *bodies)
         if fault.kind != "coordinator_loss" and fault.drone not in names:
             yield f"sim.faults.{index}.drone", f"name one of {_first_names(scenario)}."
-        if fault.kind != "clock_step" and (fault.size or 0) < 0:
-            yield f"sim.faults.{index}.size", "only a clock_step can have a size below 0."
+        size = fault.size or 0
+        key = f"sim.faults.{index}.size"
+        if size < 0 and fault.kind not in ("clock_step", "heading_error"):
+            yield key, "only a clock_step or a heading_error can have a size below 0."
+        if abs(size) > _MAX_FAULT_SIZE and fault.kind != "heading_error":
+            yield key, f"only a heading_error can have a size beyond {_MAX_FAULT_SIZE}."
 
 
 def _step_sequence_conflicts(scenario: Scenario) -> _Conflicts:

@@ -43,6 +43,8 @@ _OMITTED_DEFAULTS = {
     "obstacles": (),
     "law": Control.law,
     "bodies": (),
+    "rate": Poses.rate,
+    "dead_zones": (),
 }
 _MAX_VERSION_DIGITS = 9  # no more are read, since Python refuses to convert a very long number
 

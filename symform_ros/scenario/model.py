@@ -50,7 +50,7 @@ GPS_FAULT_KINDS = ("gps_jump", "gps_degraded", "height_drift")
 FAULT_KINDS = (
     "pose_loss", "pose_zero", "pose_jump", "link_loss", "stuck", "pilot_takeover", "low_battery",
     "coordinator_loss", "pose_freeze", "pose_slide", "pose_delay", "pose_lag", "process_loss",
-    "network_outage", "clock_step", *GPS_FAULT_KINDS,
+    "network_outage", "clock_step", *GPS_FAULT_KINDS, "heading_error", "thrust_loss",
 )  # fmt: skip
 MAX_FENCE_CORNERS = 100
 HOVER_HEIGHT = 0.6  # m from which a simulated drone starts in the air, unless `hovering` is false
@@ -320,6 +320,7 @@ class Poses:
     slack: float = key(
         0.03, Number(0.01, 10), "Drift allowed between the capture and PX4's velocity, m"
     )
+    rate: float = key(50.0, Number(5, 1000), "Poses a second. Simulated, and allowed for")
 
 
 @dataclass(frozen=True)
@@ -417,7 +418,14 @@ class InjectedFault:
     phase: str = key(
         "formation", Choice(("arming", "takeoff", "formation", "landing")), "What `at` counts from"
     )
-    size: float | None = key(None, Number(-10, 10), "Its magnitude, for the kinds that have a size")
+    size: float | None = key(None, Number(-180, 180), "Its magnitude, for the kinds that have one")
+
+
+@dataclass(frozen=True)
+class _DeadZone:
+    """A part of the room in which the simulated capture sees nothing."""
+
+    box: tuple[Vector, Vector] = key(MISSING, Items(_POINT, 2, 2), "Two opposite corners, m")
 
 
 @dataclass(frozen=True)
@@ -437,7 +445,7 @@ class Sim:
     velocity_bias: float = key(
         0.0, Number(0, 2), "Each vehicle misses its setpoint by this, in its own direction, m/s"
     )
-    pose_noise: float = key(0.0, Number(0, 0.05), "Standard deviation of each coordinate, m")
+    pose_noise: float = key(0.0, Number(0, 0.2), "Standard deviation of each coordinate, m")
     packet_loss: float = key(0.0, Number(0, 0.9), "Share of PX4 and capture messages lost")
     speed: float = key(
         1.0,
@@ -455,6 +463,9 @@ class Sim:
     )
     network: str | Network = key(
         "perfect", NETWORK, "The keys below, or a name. Simulated, and assumed of real drones"
+    )
+    dead_zones: tuple[_DeadZone, ...] = key(
+        (), Items(Section(_DeadZone), 0, 20), "Boxes in which the capture sees nothing"
     )
 
 

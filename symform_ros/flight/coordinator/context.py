@@ -183,6 +183,13 @@ class MissionContext:
         else:
             self.events.append(alarm.text)
 
+    def drop(self, drone: int, alarm: Alarm, now: float) -> None:
+        """Take a drone out of the fleet for a fault, and record which."""
+        self.roster.drop(drone, now)
+        causes = dict(self.order.causes) | {drone: alarm.fault.value}
+        self.order = replace(self.order, causes=tuple(causes.items()))
+        self.events.append(f"{self.scenario.names[drone]} is lost: {alarm.text}")
+
     def skip_current_step(self) -> None:
         """Record that the scenario's step that is being flown will not be completed."""
         if self.current_step:

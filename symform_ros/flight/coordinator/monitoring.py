@@ -68,8 +68,8 @@ def monitor_flight(context: MissionContext, now: float) -> None:
         if response in (FleetResponse.LAND, FleetResponse.KILL):
             context.respond(replace(alarm, text=f"{name}: {alarm.text}"), now)
         elif is_final:
-            context.events.append(f"{name} is lost: {alarm.text}")
-            _drop(context, drone, now)
+            context.drop(drone, alarm, now)
+            _apply_loss_policy(context, drone, now)
         else:
             faulty[drone] = alarm
             if drone not in context.faulty:
@@ -117,8 +117,10 @@ def _landing_faults(
         state = roster.state(drone, now)
         flies_home = safety.land_at == "start"
         is_flat = state is not None and state.battery_fault is Fault.BATTERY_LOW
-        if roster.silence(drone, now) > _grace_period(safety) or (flies_home and is_flat):
-            roster.drop(drone, now)
+        if roster.silence(drone, now) > _grace_period(safety):
+            context.drop(drone, Alarm.of(Fault.DRONE_SILENT), now)
+        elif flies_home and is_flat:
+            context.drop(drone, Alarm.of(Fault.BATTERY_LOW), now)
         elif state is None:
             faulty[drone] = None
         elif drone in unseen or not state.linked or roster.is_uncooperative(drone):
@@ -211,9 +213,8 @@ def _reported_alarm(state: State) -> Alarm | None:
     return Alarm(state.fault or Fault.UNRECOGNISED, state.problems[0])
 
 
-def _drop(context: MissionContext, drone: int, now: float) -> None:
-    """Take a drone out of the fleet, and apply `safety.on_loss`."""
-    context.roster.drop(drone, now)
+def _apply_loss_policy(context: MissionContext, drone: int, now: float) -> None:
+    """Do what `safety.on_loss` says, now that a drone has been dropped."""
     context.on_members_changed()
     policy = context.scenario.safety.on_loss
     if policy == "replace" and context.roster.members:

@@ -33,6 +33,8 @@ def command(context: MissionContext, name: str, now: float) -> tuple[bool, str]:
         context.order = replace(context.order, paused=False)
         roster_changes.resume(context)
     elif name == "land" and phase not in (Phase.KILL, Phase.DONE):
+        if phase in IN_THE_AIR and not context.heartbeat.is_leading:
+            context.order = replace(context.order, ended_early=True)
         if context.elapsed:
             context.land(now)
         else:

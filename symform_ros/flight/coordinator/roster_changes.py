@@ -131,9 +131,8 @@ def _landing(context: MissionContext, change: RosterChange, now: float) -> None:
         context.on_members_changed()
         context.change = RosterChange(drone, Phase.HOLD, now)
     elif now > context.landing_deadline:
-        roster.drop(drone, now)
         name = context.scenario.names[drone]
-        context.respond(Alarm.of(Fault.NOT_SEEN_TO_DISARM, drones=name), now)
+        context.drop(drone, Alarm.of(Fault.NOT_SEEN_TO_DISARM, drones=name), now)
     elif landing.is_planned:
         context.order = landing.with_descents(context.order, now, change.is_held)
     elif not context.jobs.is_busy:

@@ -9,6 +9,7 @@ from symform_ros.arrays import MAX_PLAUSIBLE, ZERO, Vector
 from symform_ros.flight.faults import Alarm, Fault
 from symform_ros.flight.messages import Order, Phase, Stage, State, time_to_come_down
 from symform_ros.flight.px4_bridge import body_checks, frames, gps, px4, states
+from symform_ros.flight.px4_bridge._read_telemetry import read_telemetry
 from symform_ros.flight.px4_bridge.capture import Pose
 from symform_ros.flight.px4_bridge.context import HANDOVER_HEIGHT, BridgeContext
 from symform_ros.flight.px4_bridge.fallback_beacon import FallbackBeacon
@@ -22,6 +23,7 @@ _HEARTBEAT_PERIOD = 0.1  # s; PX4 gives up after 1 s
 _ROUNDING = 1e-3  # s, so that rounding does not make a period miss its tick
 _MAX_EXTRAPOLATION = 0.05  # s
 _ALOFT_HEIGHT = 0.15  # m from which a drone is clear of the ground
+_LEVEL = (0.0, 0.0, px4.NAN)  # m/s^2, in place of a horizontal velocity that is left out
 _ARMING_REQUESTS = {px4.CMD_ARM: "to arm", px4.CMD_SET_MODE: "Offboard"}
 
 Outgoing = Pose | State | px4.VehicleOdometry | px4.OffboardControlMode | px4.VehicleCommand
@@ -146,10 +148,14 @@ class Bridge:
     def setpoint(self, now: float) -> px4.TrajectorySetpoint | None:
         """Return the setpoint to send now, if any. Anything stale makes it a stop."""
         velocity = self._state.velocity(now) if self._state.streams(now) else None
+        self._context.on_setpoint(velocity, now)
         if not velocity:
             return None
         heading = self._heading
-        return px4.TrajectorySetpoint(velocity, yaw=heading.heading, yawspeed=heading.rate)
+        acceleration = _LEVEL if math.isnan(velocity[0]) else px4.UNUSED
+        return px4.TrajectorySetpoint(
+            velocity, acceleration=acceleration, yaw=heading.heading, yawspeed=heading.rate
+        )
 
     def state(self, now: float) -> State:
         """Return the message for the formation node and the coordinator."""
@@ -181,6 +187,7 @@ class Bridge:
             battery_fault=context.battery.fault,
             drifting=context.drift.is_drifting,
             rejected=_to_centimetres(rejected) if rejected else None,
+            telemetry=read_telemetry(context, now),
         )
 
     def _position_error(self, reset: Vector) -> tuple[float, float]:

@@ -41,12 +41,22 @@ class BridgeContext:
         self.order_received_at = -math.inf
         self.velocity: Sequence[float] = STOP  # the formation node's command: ENU, m/s
         self.velocity_received_at = -math.inf
+        self._setpoint: Sequence[float] | None = None
 
         self.pad = scenario.starts[index]  # where the drone took off
         self._standing_height = 0.0  # m above the scenario's ground at which it stood there
         self.lifted = False  # whether it has been told to climb
         self.arming_alarm: Alarm | None = None  # PX4's refusal, if it would not arm
         self.exit_alarm: Alarm | None = None  # the first fault for which it left the flight
+
+    @property
+    def setpoint(self) -> Sequence[float] | None:
+        """The NED velocity that PX4 is being sent, in m/s. A part that is left out is NaN."""
+        return self._setpoint
+
+    def on_setpoint(self, velocity: Sequence[float] | None, now: float) -> None:
+        """Take that velocity, as it is sent."""
+        self._setpoint = velocity
 
     def begin_flight(self) -> None:
         """Note where the drone stands, and forget the last flight."""
