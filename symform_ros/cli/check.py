@@ -16,6 +16,7 @@ from symform_ros.safety.limits import MARGIN
 from symform_ros.safety.obstacles import Obstacles
 from symform_ros.scenario.laws import require_known_law
 from symform_ros.scenario.model import FormationSpec, Scenario
+from symform_ros.sim._coverage import dead_zone_warnings
 from symform_ros.sim.sag import expected_sag
 
 _MIN_DRONES_FOR_PROGRESS = 50  # from this many, the analysis is slow enough to show its progress
@@ -62,6 +63,8 @@ def run(options: argparse.Namespace) -> int:
         for audit in audits:
             for finding in audit.findings:
                 print(f"Warning: {audit.path}: {finding.text}")
+        for warning in dead_zone_warnings(scenario):
+            print(f"Warning: {warning}")
     return int(refused)
 
 

@@ -427,6 +427,11 @@ class _DeadZone:
 
     box: tuple[Vector, Vector] = key(MISSING, Items(_POINT, 2, 2), "Two opposite corners, m")
 
+    @property
+    def corners(self) -> tuple[Vector, Vector]:
+        """The box's lower and upper corners."""
+        return vector(map(min, *self.box)), vector(map(max, *self.box))
+
 
 @dataclass(frozen=True)
 class Sim:

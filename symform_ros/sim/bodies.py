@@ -9,6 +9,7 @@ from symform_ros.control.motion import fraction_remaining
 from symform_ros.flight.messages import Phase
 from symform_ros.flight.px4_bridge.capture import Pose
 from symform_ros.scenario.model import Body, Scenario
+from symform_ros.sim._coverage import Coverage
 from symform_ros.sim.fault_injection import FaultInjector
 
 _EASE = 1.0  # s in which a body starts or stops, as a person does
@@ -22,6 +23,7 @@ class SimulatedBodies:
         self._scenario = scenario
         self._faults = faults
         self._rng = random.Random(f"bodies {scenario.sim.seed}")
+        self._coverage = Coverage(scenario)
 
     def positions(self, now: float) -> Array:
         """Return the true positions (k, 3), in m."""
@@ -36,7 +38,8 @@ class SimulatedBodies:
         faults = self._faults.active(now)
         seen = []
         for index, position in enumerate(self.positions(now), len(scenario.drones)):
-            if np.isfinite(position).all() and (index, "pose_loss") not in faults:
+            is_tracked = np.isfinite(position).all() and (index, "pose_loss") not in faults
+            if is_tracked and self._coverage.sees(index, vector(position), now):
                 noisy = (self._rng.gauss(value, scenario.sim.pose_noise) for value in position)
                 seen.append((index, Pose(now, vector(noisy), _LEVEL)))
         return seen

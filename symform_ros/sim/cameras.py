@@ -9,6 +9,7 @@ from symform_ros.control.vehicle import PERIOD
 from symform_ros.flight.px4_bridge import frames
 from symform_ros.flight.px4_bridge.capture import DRIVERS, Pose
 from symform_ros.scenario.model import Scenario
+from symform_ros.sim._coverage import Coverage
 from symform_ros.sim.fault_injection import GROUND, ActiveFaults
 
 # What a Vicon driver sends for an occluded body.
@@ -74,7 +75,7 @@ class BodyTracker:
 
 
 class MotionCapture:
-    """Adds delay, noise, packet loss and faults to true poses, as `poses.delay` and `sim` say."""
+    """Adds delay, noise, packet loss and faults to true poses, as `poses` and `sim` say."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._sim = scenario.sim
@@ -84,6 +85,7 @@ class MotionCapture:
         length = 1 + round(scenario.poses.delay / PERIOD)
         self._delay_lines = [deque[Pose](maxlen=length) for _ in scenario.drones]
         self._trackers = [BodyTracker(self._rng) for _ in scenario.drones]
+        self._coverage = Coverage(scenario)
 
     def capture(self, drone: int, truth: Pose, faults: ActiveFaults) -> Pose | None:
         """Take a drone's true pose, once per PERIOD. Return what the driver publishes then."""
@@ -93,7 +95,9 @@ class MotionCapture:
         position = _with_noise(position, self._sim.pose_noise, self._rng)
         stamp = truth.stamp + faults.get((GROUND, "clock_step"), 0.0) if self._is_stamped else 0.0
         pose = self._trackers[drone].track(drone, Pose(stamp, position, delayed.attitude), faults)
-        return pose if self._rng.random() >= self._sim.packet_loss else None
+        is_delivered = self._rng.random() >= self._sim.packet_loss
+        is_seen = self._coverage.sees(drone, delayed.position, truth.stamp)
+        return pose if is_seen and is_delivered else None
 
     def lever_arm(self, drone: int, attitude: frames.Quaternion) -> Vector:
         """Return the vector from a drone's IMU to its capture body, in the world."""
