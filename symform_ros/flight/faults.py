@@ -14,6 +14,12 @@ responses make sense.
 from dataclasses import dataclass
 from enum import Enum
 
+# The rule for every row that holds the fleet and can clear. A drone recovers from this many such
+# faults, of whatever kind, within the window. The next ends the move under way, and drops the
+# drone. If they are the mission's own, it lands the fleet.
+_MAX_RECOVERIES = 3
+_RECOVERY_WINDOW = 60.0  # s
+
 
 class DroneResponse(Enum):
     """What the drone with the fault does. Each value is its explanation in the docs."""
@@ -210,7 +216,7 @@ FAULT_TABLE: dict[Fault, FaultSpec] = {
     ),
     Fault.BATTERY_LOW: FaultSpec(
         "its battery is low",
-        "`battery_land` or less, or PX4's warning, for 3.5 s",
+        "`battery_land` or less for 3.5 s, or PX4's warning, which stays until it disarms",
         _Drone.DESCEND, _Fleet.DROP, can_clear=False,
     ),
     Fault.BATTERY_RESERVE: FaultSpec(
@@ -311,7 +317,7 @@ FAULT_TABLE: dict[Fault, FaultSpec] = {
     ),
     Fault.MOVE_INTERRUPTED: FaultSpec(
         "gave up the move: the fleet or its coordinator has changed",
-        "That happens on the way to places, or along trajectories",
+        "A drone joins or leaves, or the coordinator restarts, while each flies its own route",
         _Drone.NONE, _Fleet.CONTINUE, can_clear=False,
     ),
     Fault.BODY_LOST: FaultSpec(

@@ -37,6 +37,9 @@ _LAND_DETECTION_TIME = 3.5  # s on the ground with a commanded descent
 _LANDED_DISARM_TIME = 2.0  # s from detecting the landing
 _DISARMED_BY_LANDING = 7  # a value of VehicleStatus.latest_disarming_reason
 
+# The charge below which PX4 gives each battery warning: BAT_LOW_THR and BAT_CRIT_THR
+_BATTERY_THRESHOLDS = (0.15, 0.07)
+
 # Publishing
 _STATUS_MIN_PERIOD = 0.2  # s, if the status has changed
 _STATUS_MAX_PERIOD = 0.5  # s
@@ -57,7 +60,8 @@ class Autopilot:
         self.intention = px4.HOLD  # the mode last requested: PX4's nav_state_user_intention
         self.healthy = True  # whether PX4's own arming checks pass
         self.battery = 1.0  # the fraction that remains
-        self.battery_warning = 0
+        self.battery_warning = 0  # as the battery itself reports, whatever its charge
+        self._latched_warning = 0
         self.yaw = 0.0  # rad: the true yaw, from the world's x
         self._coast_velocity = (0.0, 0.0)  # m/s, horizontal: kept if the position is lost
         self._has_disarmed = False
@@ -130,8 +134,9 @@ class Autopilot:
                 messages += [status, self._failsafe_flags(now), self.estimator.flags(now)]
         if now - self._slow_topics_sent_at >= _SLOW_TOPIC_PERIOD:
             self._slow_topics_sent_at = now
+            self._update_battery_warning()
             messages.append(px4.VehicleLandDetected(self.landed))
-            messages.append(px4.BatteryStatus(True, self.battery, self.battery_warning))
+            messages.append(px4.BatteryStatus(True, self.battery, self._battery_level()))
             if self.estimator.has_gps:
                 messages.append(self.estimator.gps.report())
         return messages
@@ -159,7 +164,16 @@ class Autopilot:
             offboard_control_signal_lost=not self._offboard_available(now),
             manual_control_signal_lost=self.intention != px4.POSITION,
             local_velocity_invalid=not self.estimator.valid(now),
+            battery_warning=self._latched_warning,
         )
+
+    def _battery_level(self) -> int:
+        by_charge = sum(self.battery < threshold for threshold in _BATTERY_THRESHOLDS)
+        return max(self.battery_warning, by_charge)
+
+    def _update_battery_warning(self) -> None:
+        """While PX4 is armed, the warning in its failsafe flags can only rise."""
+        self._latched_warning = max(self._battery_level(), self._latched_warning * self.armed)
 
     def _wait_for_takeoff(self, climb_rate: float, now: float) -> None:
         """Start the thrust ramp on a setpoint that climbs, or disarm if none comes."""

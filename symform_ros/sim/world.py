@@ -26,7 +26,7 @@ from symform_ros.sim.starts import random_biases
 from symform_ros.sim.surface import surface_under
 
 _COMMAND_LOSS_RATE = 0.006  # the fraction of VehicleCommands lost, as measured on loopback
-_LOW_BATTERY = 0.05  # the fraction that remains during a low_battery fault
+_LOW_BATTERY = 0.1  # the fraction that remains during a low_battery fault: low, but not critical
 _IMU_BIAS_SIGMA = 0.01  # m/s^2: the standard deviation on each axis
 _MAX_ORIGIN_HEIGHT_ERROR = 0.9  # m
 

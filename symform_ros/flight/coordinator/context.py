@@ -10,6 +10,7 @@ from symform_ros.arrays import Array, Vector
 from symform_ros.errors import InputError
 from symform_ros.flight.body_tracks import BodyTracks
 from symform_ros.flight.coordinator import script_heartbeat, teleop
+from symform_ros.flight.coordinator._recurrence import Recurrences
 from symform_ros.flight.coordinator.following import Following
 from symform_ros.flight.coordinator.jobs import JobQueue, Runner, run_at_once
 from symform_ros.flight.coordinator.landing import LandingSequencer
@@ -97,6 +98,8 @@ class MissionContext:
         self.change: RosterChange | None = None
         self.to_replace: list[int] = []  # lost drones, for which spares are yet to join
         self.unused_spares = sorted(self.roster.excluded)  # those that have not been sent up
+        self.rearming: tuple[int, ...] = ()  # members that arm again, after a hold in the take-off
+        self.recurrences = Recurrences()
 
     @property
     def phase(self) -> Phase:
@@ -117,7 +120,8 @@ class MissionContext:
         """Return where the members would set out from, if they held now: (members, 3), m."""
         members = self.roster.members
         starts = self.roster.stopping_points(members, now)
-        if self.phase in (Phase.GROUND, Phase.ARMING, Phase.TAKEOFF):
+        is_held_in_takeoff = self.order.held_in is Phase.TAKEOFF
+        if self.phase in (Phase.GROUND, Phase.ARMING, Phase.TAKEOFF) or is_held_in_takeoff:
             return np.column_stack([starts[:, :2], takeoff_heights(self.scenario)[members]])
         return starts
 
@@ -132,6 +136,7 @@ class MissionContext:
             order = replace(order, steps_done=self.steps_taken, changes=self.changes_taken)
         order = self.navigator.fill_order(order)
         own_phases = dict.fromkeys(sorted(self.roster.excluded), Phase.GROUND)
+        own_phases |= dict.fromkeys(self.rearming, Phase.ARMING)
         if self.change:
             own_phases.setdefault(self.change.drone, self.change.phase)
         is_settled = order.settled and not (self.change or self.following)
@@ -156,7 +161,8 @@ class MissionContext:
         """Land the fleet. With no `failure`, that is the flight's normal end."""
         if self.phase is Phase.LANDING:
             return
-        self.order = replace(self.order, failure=failure)
+        self.order = replace(self.order, failure=failure, paused=False, held_in=None)
+        self.rearming = ()
         if self.navigator.is_moving or self.following:
             self.skip_current_step()
         self.change = None
@@ -173,13 +179,13 @@ class MissionContext:
         """Do what the fault table says that the fleet does."""
         response = alarm.fault.spec.fleet
         if response is FleetResponse.KILL:
-            self.order = replace(self.order, failure=alarm.text)
+            self.order = replace(self.order, failure=alarm.text, paused=False, held_in=None)
             self.landing_deadline = now + _LANDING_TIMEOUT
             self.enter(Phase.KILL, now, "killing the motors")
         elif response is FleetResponse.LAND:
             self.land(now, alarm.text)
         elif response is FleetResponse.HOLD:
-            self.enter(Phase.HOLD, now, alarm.text)
+            self._hold_for(alarm, now)
         else:
             self.events.append(alarm.text)
 
@@ -231,6 +237,23 @@ class MissionContext:
         tickets = list(self.order.tickets)
         tickets[drone] = ticket
         self.order = replace(self.order, tickets=tuple(tickets))
+
+    def give_up_move(self) -> bool:
+        """Stop the reference where it is. Say whether that abandons a move of the centre."""
+        self.order = replace(self.order, given_up=self.order.given_up + 1)
+        abandoned = self.navigator.give_up()
+        if abandoned:
+            self.skip_current_step()
+        return abandoned
+
+    def _hold_for(self, alarm: Alarm, now: float) -> None:
+        """Hold for a fault of the mission, or land if such faults keep returning."""
+        center = self.order.current_center
+        can_clear = alarm.fault.spec.can_clear
+        if can_clear and (final := self.recurrences.count(None, alarm, center, now)):
+            self.land(now, final.text)
+        else:
+            self.enter(Phase.HOLD, now, alarm.text)
 
     def _situation(self) -> object:
         """Return what a job rests on. Its result is used only if this is still the same."""

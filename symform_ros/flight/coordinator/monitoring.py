@@ -59,7 +59,8 @@ def monitor_flight(context: MissionContext, now: float) -> None:
     poor = _poor_fix_alarms(context, now)
     change = context.change
     leaving = [change.drone] if change and change.phase is Phase.LANDING else []
-    for drone in [member for member in context.roster.members if member not in leaving]:
+    excused = {*leaving, *_held_on_the_ground(context, now)}
+    for drone in [member for member in context.roster.members if member not in excused]:
         alarm, is_final = diagnose(context.roster, drone, now, poor.get(drone))
         if alarm is None:
             continue
@@ -70,13 +71,18 @@ def monitor_flight(context: MissionContext, now: float) -> None:
         elif is_final:
             context.drop(drone, alarm, now)
             _apply_loss_policy(context, drone, now)
+        elif final := _recurring(context, drone, alarm, now):
+            if context.navigator.is_moving:  # the move may be what brings the fault back
+                context.give_up_move()
+            context.drop(drone, final, now)
+            _apply_loss_policy(context, drone, now)
         else:
             faulty[drone] = alarm
             if drone not in context.faulty:
                 context.events.append(f"{name}: {alarm.text}")
     context.faulty = faulty | _landing_faults(context, leaving, now)
     _publish_drones_to_avoid(context, now)
-    _release_landed_drones(context)
+    _release_landed_drones(context, now)
     needs_a_plan = context.phase is Phase.FORMATION and context.navigator.plan is None
     if needs_a_plan or (context.phase in WORKING_PHASES and faulty):
         context.enter(Phase.HOLD, now, "holding")
@@ -112,23 +118,48 @@ def _landing_faults(
     roster = context.roster
     safety = context.scenario.safety
     unseen = roster.unseen(now)
+    may_take_long = safety.land_at == "start" or context.order.held_in is Phase.LANDING
     faulty: dict[int, Alarm | None] = {}
     for drone in filter(roster.was_flying, drones):
         state = roster.state(drone, now)
-        flies_home = safety.land_at == "start"
         is_flat = state is not None and state.battery_fault is Fault.BATTERY_LOW
         if roster.silence(drone, now) > _grace_period(safety):
             context.drop(drone, Alarm.of(Fault.DRONE_SILENT), now)
-        elif flies_home and is_flat:
+        elif may_take_long and is_flat:
             context.drop(drone, Alarm.of(Fault.BATTERY_LOW), now)
         elif state is None:
             faulty[drone] = None
         elif drone in unseen or not state.linked or roster.is_uncooperative(drone):
             faulty[drone] = _reported_alarm(state)
     for drone, alarm in faulty.items():
-        if alarm and not context.faulty.get(drone):
+        if final := _recurring(context, drone, alarm or Alarm.of(Fault.DRONE_SILENT), now):
+            context.drop(drone, final, now)
+        elif alarm and not context.faulty.get(drone):
             context.events.append(f"{context.scenario.names[drone]}: {alarm.text}")
     return faulty
+
+
+def _recurring(context: MissionContext, drone: int, alarm: Alarm, now: float) -> Alarm | None:
+    """Count a fault that has just begun. Return its alarm if it has returned too often."""
+    if drone in context.faulty:
+        return None
+    return context.recurrences.count(drone, alarm, context.roster.positions[drone], now)
+
+
+def _held_on_the_ground(context: MissionContext, now: float) -> list[int]:
+    """Return the members that the operator's hold has kept from taking off. That is no fault."""
+    if context.order.held_in is not Phase.TAKEOFF:
+        return []
+    roster = context.roster
+    held = []
+    for drone in roster.members:
+        state = roster.state(drone, now)
+        stage = roster.last_stage(drone)
+        is_set_down = stage is Stage.LANDING and state is not None and state.fault is None
+        if is_set_down or stage in (Stage.GROUND, Stage.ARMING):
+            roster.healthy_at[drone] = now
+            held.append(drone)
+    return held
 
 
 def monitor_responses(context: MissionContext, now: float) -> None:
@@ -226,10 +257,15 @@ def _apply_loss_policy(context: MissionContext, drone: int, now: float) -> None:
         context.order = replace(context.order, paused=True)
 
 
-def _release_landed_drones(context: MissionContext) -> None:
-    """Let a lost drone that is down prepare to fly again, if an operator could send it up."""
+def _release_landed_drones(context: MissionContext, now: float) -> None:
+    """Let a lost drone that is down prepare to fly again, if an operator could send it up.
+
+    Its bridge then believes any pose. So one whose pose is rejected is not released, and where it
+    may be lying stays taken.
+    """
     for drone in context.roster.dropped if context.attended else ():
-        if context.roster.last_stage(drone) is Stage.DOWN and context.order.tickets[drone]:
+        state = context.roster.state(drone, now)
+        if state and state.stage is Stage.DOWN and state.position and context.order.tickets[drone]:
             context.set_ticket(drone, 0)
 
 

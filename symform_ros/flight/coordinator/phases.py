@@ -1,15 +1,22 @@
 """The coordinator's state machine: a function for each phase. docs/architecture.md draws it.
 
 Each function holds the transitions out of its phase. Other files change the phase too:
-monitoring.py for a drone's or a script's fault, requests.py for the operator, roster_changes.py for
-a drone that joins or leaves, and takeover.py after a restart.
+monitoring.py for a drone's or a script's fault, requests.py and _operator_hold.py for the operator,
+roster_changes.py for a drone that joins or leaves, and takeover.py after a restart.
 """
 
 from dataclasses import replace
 from functools import partial
 
 from symform_ros.arrays import ZERO
-from symform_ros.flight.coordinator import monitoring, requests, roster_changes, takeover
+from symform_ros.flight.coordinator import (
+    _operator_hold,
+    monitoring,
+    ready,
+    requests,
+    roster_changes,
+    takeover,
+)
 from symform_ros.flight.coordinator.context import (
     ARMING_TIMEOUT,
     HEIGHT_TOLERANCE,
@@ -55,7 +62,9 @@ def _ground(context: MissionContext, now: float) -> None:
     """Take over a flight in progress, or with `autostart` take off when all are ready."""
     if order := context.roster.newest_order(now):
         takeover.take_over(context, order, now)
-    elif context.autostart:
+    elif _operator_hold.has_timed_out(context, now):
+        context.respond(Alarm.of(Fault.HOLD_TIMEOUT), now)
+    elif context.autostart and not context.order.paused:
         started, problems = requests.command(context, "takeoff", now)
         if not started and context.time_in_phase(now) > context.scenario.safety.ready_timeout:
             context.respond(Alarm.of(Fault.NOT_READY, problems=problems), now)
@@ -67,14 +76,12 @@ def _arming(context: MissionContext, now: float) -> None:
     for drone in context.roster.members:
         state = context.roster.state(drone, now)
         if not (state and state.stage is Stage.FLYING and state.run == context.order.run):
-            problem = state.problems[0] if state and state.problems else "silent"
-            name = context.scenario.names[drone]
-            late.append(Alarm.of(Fault.ARMING_TIMEOUT, drone=name, problem=problem).text)
+            late.append(drone)
     if not late:
         context.roster.restart_grace_periods(now)
         context.enter(Phase.TAKEOFF, now, "taking off")
     elif context.time_in_phase(now) > ARMING_TIMEOUT:
-        context.respond(Alarm(Fault.ARMING_TIMEOUT, "; ".join(late)), now)
+        context.respond(ready.arming_alarm(context, late, now), now)
 
 
 def _takeoff(context: MissionContext, now: float) -> None:
@@ -99,14 +106,13 @@ def _hold(context: MissionContext, now: float) -> None:
     """Wait until nothing is wrong and every member has the plan, and then form."""
     roster = context.roster
     context.is_resuming = False
-    unattended = not (context.attended or context.heartbeat.is_leading)
     oscillating = context.response_reports.oscillating
     dropped_in_the_way = any(roster.coming_down(drone, now) for drone in roster.dropped)
 
     if context.law_alarm:
         if context.time_in_phase(now) > _HOLD_BEFORE_LANDING:
             context.respond(context.law_alarm, now)
-    elif context.order.paused and unattended and context.time_in_phase(now) > context.duration:
+    elif _operator_hold.has_timed_out(context, now):
         context.respond(Alarm.of(Fault.HOLD_TIMEOUT), now)
     elif oscillating:
         if context.time_in_phase(now) > _HOLD_BEFORE_LANDING:
@@ -116,6 +122,8 @@ def _hold(context: MissionContext, now: float) -> None:
         roster_changes.update(context, context.change, now)
     elif context.faulty or context.order.paused or dropped_in_the_way:
         context.unblocked_at = now
+    elif context.order.held_in is Phase.TAKEOFF:
+        _operator_hold.resume_takeoff(context, now)
     elif context.to_replace:
         roster_changes.replace_lost_drone(context, now)
     elif context.scenario.control.calibrate:
@@ -252,10 +260,7 @@ def _start_next_step(context: MissionContext, now: float) -> None:
 
 def _give_up_waiting(context: MissionContext, straggler: str, now: float) -> None:
     """Stop the reference, so that no drone goes on pushing against whatever blocks it."""
-    context.order = replace(context.order, given_up=context.order.given_up + 1)
-    abandoned_a_move = context.navigator.give_up()
-    if abandoned_a_move:
-        context.skip_current_step()
+    if context.give_up_move():
         fault = Fault.MOVE_BLOCKED
     elif context.scenario.avoidance.obstacles:  # the law alone would find no way round them
         fault = Fault.SLOT_UNREACHABLE
@@ -273,6 +278,10 @@ def _calibration(context: MissionContext, now: float) -> None:
 def _landing(context: MissionContext, now: float) -> None:
     """Plan the landing, and clear each drone along its route as those before it get on."""
     landing = context.landing
+    if _operator_hold.has_timed_out(context, now):
+        _operator_hold.resume(context, now)
+    if context.order.paused:
+        context.allow_for_routes(now)
     if not (landing.is_planned or context.jobs.is_busy):
         job = landing.job(context.order, now)
         context.jobs.start(job.then(partial(_on_landing_planned, context)), now)

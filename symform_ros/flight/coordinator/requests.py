@@ -6,7 +6,7 @@ from functools import partial
 
 from symform_ros.arrays import Vector
 from symform_ros.errors import InputError
-from symform_ros.flight.coordinator import ready, roster_changes
+from symform_ros.flight.coordinator import _operator_hold, ready, roster_changes
 from symform_ros.flight.coordinator.context import MissionContext
 from symform_ros.flight.coordinator.following import Following
 from symform_ros.flight.coordinator.jobs import Job
@@ -16,22 +16,21 @@ from symform_ros.scenario.conflicts import name_conflicts, step_conflicts
 from symform_ros.scenario.model import FormationSpec, Step
 
 _SAME_YAW = 0.01  # degrees within which a goal's yaw is no change
+_RESUMABLE = (Phase.GROUND, Phase.HOLD, Phase.LANDING)
 
 
 def command(context: MissionContext, name: str, now: float) -> tuple[bool, str]:
     """Act on takeoff, hold, resume, land or kill. Return success and a message."""
     phase = context.phase
     if name == "takeoff" and phase is Phase.GROUND:
-        if problems := _describe_problems(context, now):
+        if problems := ready.describe_problems(context, context.roster.members, now):
             return False, problems
-        context.enter(Phase.ARMING, now, "arming")
-    elif name == "hold" and phase in IN_THE_AIR:
-        context.order = replace(context.order, paused=True)
-        context.enter(Phase.HOLD, now, "holding for the operator")
-        roster_changes.hold(context, now)
-    elif name == "resume" and context.order.paused and phase is Phase.HOLD:
         context.order = replace(context.order, paused=False)
-        roster_changes.resume(context)
+        context.enter(Phase.ARMING, now, "arming")
+    elif name == "hold" and _operator_hold.may_hold(context):
+        _operator_hold.hold(context, now)
+    elif _is_resume(context, name):
+        _operator_hold.resume(context, now)
     elif name == "land" and phase not in (Phase.KILL, Phase.DONE):
         if phase in IN_THE_AIR and not context.heartbeat.is_leading:
             context.order = replace(context.order, ended_early=True)
@@ -112,11 +111,11 @@ def goal_job(
     return job.then(lambda _, now: _record_change(context, None, False, now))
 
 
-def _describe_problems(context: MissionContext, now: float) -> str:
-    """Return a line for each drone that is not ready."""
-    named = zip(context.scenario.names, takeoff_problems(context, now), strict=True)
-    lines = [f"{name}: {' '.join(problems)}" for name, problems in named if problems]
-    return "\n".join(lines + ready.body_problems(context))
+def _is_resume(context: MissionContext, name: str) -> bool:
+    """A landing that is held also goes on if it is asked for again."""
+    if name == "land":
+        return context.order.held_in is Phase.LANDING
+    return name == "resume" and context.order.paused and context.phase in _RESUMABLE
 
 
 def _require_a_formation(context: MissionContext) -> None:

@@ -43,6 +43,7 @@ class Roster:
         self._report_received_at = [-math.inf] * count
         self.healthy_at = [-math.inf] * count  # when each was last found to have no fault
         self._last_commands = [ZERO] * count  # from while each drone still had a position
+        self._rejected: dict[int, Vector] = {}  # the last State.rejected, until there is a position
         self.positions: list[Vector] = scenario.starts  # the last known
         self.sightings: dict[int, tuple[float, ...]] = {}  # the last (time, *position, *velocity)
         self.members = list(range(count))
@@ -85,6 +86,9 @@ class Roster:
         self.positions[drone] = state.position or self.positions[drone]
         if state.position:
             self.sightings[drone] = (now, *state.position, *state.velocity)
+            self._rejected.pop(drone, None)
+        elif state.rejected:
+            self._rejected[drone] = state.rejected
 
     def on_report(self, drone: int, report: Report, now: float) -> None:
         """Take a formation node's report, unless it belongs to another flight."""
@@ -169,11 +173,11 @@ class Roster:
         return tuple(drone for drone, state in last_states.items() if state and state.position)
 
     def rejected_on_the_ground(self, now: float) -> tuple[Vector, ...]:
-        """Return the places on the ground at which the capture shows a body that is not believed.
+        """Return the places on the ground at which the capture last showed a rejected body.
 
         Either that pose is false, or the drone drifted too far while blind to be recognised.
         """
-        places = [state.rejected for state in self.states(now) if state and state.rejected]
+        places = self._rejected.values()
         return tuple(place for place in places if self._ground.height_of(place) < _CLEAR_HEIGHT)
 
     def unseen_commands(self, now: float) -> tuple[tuple[int, Vector], ...]:

@@ -175,7 +175,8 @@ def _abort(context: MissionContext, drone: int, problem: str, now: float) -> Non
 
 
 def _require_a_steady_fleet(context: MissionContext) -> None:
-    if context.phase not in (Phase.HOLD, Phase.FORMATION) or context.scenario.control.calibrate:
+    is_up = context.phase in (Phase.HOLD, Phase.FORMATION) and context.order.held_in is None
+    if not is_up or context.scenario.control.calibrate:
         raise InputError("one drone can join or leave only once the fleet is in the air.")
     context.require_no_roster_change()
     if context.faulty or context.law_alarm or context.to_replace:

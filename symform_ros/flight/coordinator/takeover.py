@@ -33,6 +33,7 @@ def take_over(context: MissionContext, order: Order, now: float) -> None:
         context.respond(Alarm.of(Fault.KILLED), now)
     elif order.phase not in IN_THE_AIR:
         context.land(now, order.failure)
+        context.order = replace(context.order, paused=order.paused, held_in=order.held_in)
 
 
 def _restore_roster(context: MissionContext, order: Order, now: float) -> None:
@@ -40,6 +41,9 @@ def _restore_roster(context: MissionContext, order: Order, now: float) -> None:
     roster = context.roster
     fleet = range(len(context.scenario.drones))
     own_phases = {drone: phase for drone, phase in order.own_phases if drone in fleet}
+    if order.held_in is Phase.TAKEOFF:  # those that arm again are members, and do not join
+        context.rearming = tuple(drone for drone in own_phases if drone not in order.spares)
+        own_phases = {}
     roster.members = [drone for drone in fleet if own_phases.get(drone) is not Phase.ARMING]
     roster.restart_grace_periods(now)
     roster.exclude(set(order.spares).intersection(fleet))

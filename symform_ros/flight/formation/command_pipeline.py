@@ -30,6 +30,7 @@ from symform_ros.flight.formation.reference_tracking import ReferenceTracker
 from symform_ros.flight.formation.takeoff_pads import TakeoffPads
 from symform_ros.flight.formation.traffic_monitor import TrafficMonitor
 from symform_ros.flight.messages import MESSAGE_TIMEOUT, Order, Phase
+from symform_ros.planning.ground import Ground
 from symform_ros.safety.filter import BIAS_GAIN, SafetyFilter
 from symform_ros.safety.traffic import Spheres, Traffic
 from symform_ros.scenario.model import Scenario
@@ -83,7 +84,9 @@ class CommandPipeline:
         self.position_hold = PositionHold(scenario, rows)
         self.landing = LandingController(scenario, rows)
         self.reference = ReferenceTracker(scenario)
-        self.traffic_monitor = TrafficMonitor(tracks, rows, self.landing.spacing, limits, vehicle)
+        self.traffic_monitor = TrafficMonitor(
+            tracks, rows, self.landing.spacing, limits, vehicle, Ground(scenario)
+        )
         self.safety_filter = SafetyFilter(
             limits, vehicle, rows, len(scenario.drones), scenario.safety.watchdog
         )
@@ -148,12 +151,16 @@ class CommandPipeline:
             return self.safety_filter.command(nominal, traffic, self.near, self.forming)
 
         climbing = self._rows_in(tick.order, Phase.TAKEOFF)
+        if tick.order.held_in is Phase.TAKEOFF:
+            self.position_hold.stop_climbing()
         hold = self._hold_command(tick, controlled & ~self.forming, climbing, dt)
         nominal = np.where(self.forming[:, None], nominal, hold)
         if landing.any():
             descent = self._landing_command(tick, traffic, controlled & landing)
             nominal = np.where(landing[:, None], descent, nominal)
         above_floor = flying & ~climbing
+        if tick.order.held_in is Phase.TAKEOFF:
+            above_floor &= self.position_hold.above_floor
         command = self.safety_filter.command(nominal, traffic, self.near, self.forming, above_floor)
         return np.where(np.column_stack([airborne, airborne, controlled]), command, 0.0)
 
@@ -254,6 +261,7 @@ class CommandPipeline:
             tick.order,
             tick.has_coordinator,
             tick.now,
+            tick.order_age,
         )
 
     def _blind_command(self, row: int, tick: Tick) -> Vector:

@@ -5,8 +5,9 @@
 3. the nearest free spot that it sees, if its own is taken or it gets no nearer to it;
 4. with none in reach, a slide outward from the drones below it (manoeuvres.descend).
 
-A drone that is cut off from the others takes the last at once. They cannot see it, so it must do
-what they expect: see traffic_monitor.py.
+It stops where it is, and later goes on, while the operator holds the landing or its link is out.
+One that stays cut off for `coordinator_timeout` takes the last. The others cannot see it, so it
+must do what they expect: see traffic_monitor.py.
 """
 
 import math
@@ -15,7 +16,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from symform_ros.arrays import ZERO, Array, Vector, norm, plus, vector
-from symform_ros.flight.formation.manoeuvres import descend
+from symform_ros.flight.formation.manoeuvres import descend, go_to
 from symform_ros.flight.formation.route_follower import RouteFollower
 from symform_ros.flight.messages import Descent, Order, Phase
 from symform_ros.planning.envelope import vehicle_envelope
@@ -46,10 +47,23 @@ class _Attempt:
     assigned: tuple[Vector, ...] = ()  # the coordinator's route
     diverted: bool = False  # whether it chooses its own spot
     spot_is_taken: bool = False  # kept, since a lost drone that seems to leave may be lying there
+    awaited: set[int] = field(default_factory=set)  # over its spot, with a fault that may clear
+    anchor: Vector | None = None  # where it has stopped, while it waits
     given_up: list[Vector] = field(default_factory=list)
     best: float = -math.inf  # m: its progress, less its distance from the route
     progressed_at: float = 0.0
     checked_at: float = -math.inf
+
+    def stay(self, stop: Vector) -> Vector:
+        """Return the command that keeps the drone where it began to wait."""
+        self.anchor = self.anchor or stop
+        return vector(go_to(np.array(self.anchor), np.array(stop)))
+
+    def is_near_its_spot(self, stop: Vector) -> bool:
+        """Say whether a stopping point is within _FINAL_APPROACH of the spot, horizontally."""
+        follower = self.follower
+        spot = follower.waypoints[-1] if follower else None
+        return spot is not None and math.dist(stop[:2], spot[:2]) < _FINAL_APPROACH
 
     def is_about_to_touch_down(self, stop: Vector) -> bool:
         """Say whether a stopping point is within _WAITING_HEIGHT of the spot's height."""
@@ -65,6 +79,7 @@ class LandingController:
         self._spots = SpotFinder(scenario)
         self._envelope = vehicle_envelope(scenario)
         self._timeout = _PROGRESS_TIMEOUT * scenario.assumed_vehicle.slowness
+        self._coordinator_timeout = scenario.safety.coordinator_timeout
         self._obstacles = Obstacles(scenario.limits.obstacles)
         self._standoff = scenario.limits.standoff
         self._attempts: dict[int, _Attempt] = {}  # by row
@@ -93,8 +108,11 @@ class LandingController:
         order: Order,
         has_coordinator: bool,
         now: float,
+        order_age: float = math.inf,
     ) -> Array:
         """Return velocities (rows, 3) for the drones that are `landing`."""
+        is_held = order.held_in is Phase.LANDING
+        must_wait = (is_held or traffic.partitioned) and order_age < self._coordinator_timeout
         command = np.zeros(stop.shape)
         descents = {descent.drone: descent for descent in order.descents}
         without_spot = []
@@ -102,6 +120,11 @@ class LandingController:
             drone = int(self._rows[row])
             view = _View(drone, vector(stop[row]), traffic, near[row], order)
             attempt = self._attempts.setdefault(row, _Attempt(now))
+            is_ordered = order.phase_of(drone) is Phase.LANDING and drone not in order.dropped
+            if must_wait and is_ordered:
+                attempt.progressed_at = now
+                command[row] = attempt.stay(view.stop)
+                continue
             velocity = self._velocity(attempt, view, descents.get(drone), has_coordinator, now)
             if velocity is None:
                 without_spot.append(row)
@@ -143,6 +166,9 @@ class LandingController:
         if now - attempt.checked_at >= _CHECK_PERIOD:
             attempt.checked_at = now
             self._check_spot(attempt, view, now)
+        if attempt.awaited and attempt.is_near_its_spot(view.stop):
+            return attempt.stay(view.stop)
+        attempt.anchor = None
         if attempt.follower is None:
             return None
         return attempt.follower.velocity(view.stop, None if attempt.diverted else cleared)
@@ -151,22 +177,26 @@ class LandingController:
         """Choose another spot if this one is taken, or the drone gets no nearer to it.
 
         A lower drone that flies over a planned spot does not take it. One that lands there does.
+        One whose fault may yet clear is waited for, until this drone's own time-out.
         """
         follower = attempt.follower
         if follower:
             spot = follower.waypoints[-1]
             below = math.inf if attempt.diverted else spot[2] + _LANDED_HEIGHT
-            taken, distances = view.taken(self.kept_distance, below)
-            attempt.spot_is_taken |= bool((norm(taken - spot[:2]) < distances).any())
-            is_near = math.dist(view.stop[:2], spot[:2]) < _FINAL_APPROACH
+            taken, distances, takers = view.taken(self.kept_distance, below)
+            over_spot = set(takers[norm(taken - spot[:2]) < distances].tolist())
+            awaited = (attempt.awaited | over_spot) if not attempt.diverted else set()
+            attempt.awaited = {drone for drone in awaited if view.may_recover(drone, below)}
+            lost = {drone for drone in awaited - attempt.awaited if not view.is_healthy(drone)}
+            attempt.spot_is_taken |= bool((over_spot | lost) - attempt.awaited)
             if self._has_stalled(attempt, follower, now):
                 attempt.given_up.append(spot)
-            elif not (attempt.spot_is_taken and is_near):
+            elif not (attempt.spot_is_taken and attempt.is_near_its_spot(view.stop)):
                 return
         _divert(attempt)
         if len(attempt.given_up) > _MAX_GIVEN_UP:
             return
-        taken, distances = view.taken(self.spacing, below=math.inf)
+        taken, distances, _ = view.taken(self.spacing, below=math.inf)
         taken = np.vstack([taken, *(spot[:2] for spot in attempt.given_up)])
         distances = np.append(distances, [_GIVEN_UP_RADIUS] * len(attempt.given_up))
         free = self._spots.nearest(np.array(view.stop), taken, distances, view.error)
@@ -183,6 +213,7 @@ class LandingController:
     def _follow(self, attempt: _Attempt, route: tuple[Vector, ...], now: float) -> None:
         attempt.follower = RouteFollower(route, self._envelope)
         attempt.spot_is_taken = False
+        attempt.awaited = set()
         attempt.best = -math.inf
         attempt.progressed_at = now
 
@@ -232,11 +263,22 @@ class _View:
         east, north = next(offsets, (0.0, 0.0))
         return plus(self.stop, (east, north, 0.0))
 
-    def taken(self, spacing: float, below: float) -> tuple[Array, Array]:
-        """Return the places (m, 2) that other drones take up, and the m (m,) to keep from each.
+    def may_recover(self, drone: int, below: float) -> bool:
+        """Say whether a drone has a fault, but is still a member and above the height `below`."""
+        is_faulty = drone in self.order.avoid and drone not in self.order.dropped
+        return is_faulty and bool(self.traffic.position[drone, 2] >= below)
+
+    def is_healthy(self, drone: int) -> bool:
+        """Say whether a drone has no fault, and is not lying somewhere unseen."""
+        uncooperative = self.traffic.uncooperative
+        is_unseen = uncooperative is not None and bool(uncooperative[drone])
+        return not (is_unseen or drone in self.order.dropped)
+
+    def taken(self, spacing: float, below: float) -> tuple[Array, Array, Array]:
+        """Return the places (m, 2) that are taken, the m (m,) to keep from each, and by whom (m,).
 
         Those are the drones that follow no plan, any lower one under the height `below`, and the
-        places that the order gives as occupied.
+        places that the order gives as occupied, which have -1 for a drone.
         """
         traffic = self.traffic
         is_uncooperative = np.isin(self.near, self.order.avoid)
@@ -252,4 +294,5 @@ class _View:
             distances += self.error + traffic.error[others, 0]
         occupied = self.order.occupied
         places = np.vstack([traffic.position[others], *occupied])
-        return places[:, :2], np.append(distances, [spacing] * len(occupied))
+        takers = np.append(others, np.full(len(occupied), -1))
+        return places[:, :2], np.append(distances, [spacing] * len(occupied)), takers

@@ -20,6 +20,17 @@ class PositionHold:
         self._anchor = np.zeros((len(rows), 3))
         self._stop = np.zeros((len(rows), 3))
         self._anchored = np.zeros(len(rows), dtype=bool)
+        self._climbing: Array | bool = False
+        self._floor = scenario.limits.fence_min[2]
+
+    @property
+    def above_floor(self) -> Array:
+        """Which drones hold above the fence's floor. It must not push up one that holds below."""
+        return self._anchor[:, 2] >= self._floor
+
+    def stop_climbing(self) -> None:
+        """Have the drones that were taking off hold where they are, and not at that height."""
+        self._anchored &= np.logical_not(self._climbing)
 
     def release(self) -> None:
         """Drop the anchors, since no drone is holding."""
@@ -42,5 +53,6 @@ class PositionHold:
         self._anchor = np.where((holding & self._anchored)[:, None], self._anchor, stop)
         self._anchored = holding.copy()
         self._stop = stop
+        self._climbing = climbing
         self._anchor[:, 2] = np.where(climbing, self._heights, self._anchor[:, 2])
         return go_to(self._anchor, stop)

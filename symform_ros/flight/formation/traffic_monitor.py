@@ -9,6 +9,7 @@ from symform_ros.estimation.tracks import UNSEEN, Tracks
 from symform_ros.flight.formation import blind_separation
 from symform_ros.flight.formation.manoeuvres import outward
 from symform_ros.flight.messages import BEACON_PERIOD, MESSAGE_TIMEOUT, POSE_MAX_AGE, Order
+from symform_ros.planning.ground import Ground
 from symform_ros.safety.filter import NEARBY, NEARBY_PERIOD
 from symform_ros.safety.limits import Limits
 from symform_ros.safety.traffic import Traffic
@@ -56,7 +57,9 @@ class TrafficMonitor:
         spacing: float,
         limits: Limits | None = None,
         vehicle: Vehicle | None = None,
+        ground: Ground | None = None,
     ) -> None:
+        self._ground = ground
         stopping_ratio = (vehicle or Vehicle()).time_constant_ratio  # over the default vehicle's
         self._stopping_time = _STOPPING_TIME * stopping_ratio
         self._velocity_margin_time = _VELOCITY_MARGIN_TIME + _STOPPING_TIME * (stopping_ratio - 1)
@@ -170,6 +173,7 @@ class TrafficMonitor:
             tracks, age, order, order_received_at, now
         )
         _allow_for_unseen_motion(position, margin, tracks, age, lost, order)
+        margin += np.where(lost, _blind_drift(age, self._heights(tracks.position)), 0.0)
         self._update_slides(np.flatnonzero(lost).tolist(), position, order, now)
         unshifted = position.copy()
         for drone, slide in self._slides.items():  # cover both ends of the slide
@@ -177,7 +181,8 @@ class TrafficMonitor:
             margin[drone] += staleness[drone] * norm(slide) / 2
         essential = np.where(down, 0.0, norm(position - unshifted))  # it may not slide at all
         # The height of a drone that is down is certain, so its margin is sunk into the ground.
-        position[down, 2] = np.minimum(_BASE_MARGIN - margin[down], 0)
+        position[down, 2] -= self._heights(position[down])
+        position[down, 2] += np.minimum(_BASE_MARGIN - margin[down], 0)
         # A drone that is cut off slides clear only of those that were under it.
         position[partitioned & self._was_above] = UNSEEN
         traffic.uncooperative = uncooperative
@@ -201,9 +206,13 @@ class TrafficMonitor:
         lost = (avoided | dropped | silent) & ~partitioned & (age > _STOPPED_AGE)
         down = partitioned | (lost & dropped & ~avoided)
         from_capture = tracks.received_at > self._tracks.received_at
-        seen_airborne = from_capture & (tracks.position[:, 2] > _AIRBORNE_HEIGHT)
+        seen_airborne = from_capture & (self._heights(tracks.position) > _AIRBORNE_HEIGHT)
         uncooperative = (avoided | silent | seen_airborne) & ~down
         return partitioned, lost, down, uncooperative
+
+    def _heights(self, position: Array) -> Array:
+        """Return the heights (n,) above the ground, in m."""
+        return position[:, 2] - (self._ground.under(position) if self._ground else 0.0)
 
     def _update_slides(self, lost: list[int], position: Array, order: Order, now: float) -> None:
         """Keep how far each lost drone may slide, cut off or blind, as judged when it was lost."""
@@ -260,7 +269,8 @@ def _allow_for_unseen_motion(
             position[drone] += further / 2
             margin[drone] += norm(further) / 2
 
-    # Its dead reckoning drifts, until it has reached the ground.
-    time_to_land = _BLIND_HOLD_TIME + np.maximum(tracks.position[:, 2], 0) / _BLIND_DESCENT_SPEED
-    drift = _BLIND_DRIFT * np.minimum(age, time_to_land) ** 2 / 2
-    margin += np.where(lost, np.minimum(drift, _MAX_BLIND_DRIFT), 0.0)
+
+def _blind_drift(age: Array, heights: Array) -> Array:
+    """Return the m by which dead reckoning may have drifted. It ends on the ground."""
+    time_to_land = _BLIND_HOLD_TIME + np.maximum(heights, 0) / _BLIND_DESCENT_SPEED
+    return np.minimum(_BLIND_DRIFT * np.minimum(age, time_to_land) ** 2 / 2, _MAX_BLIND_DRIFT)

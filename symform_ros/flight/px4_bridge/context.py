@@ -78,6 +78,11 @@ class BridgeContext:
             return self.order.phase
         return None
 
+    def is_held_in(self, phase: Phase, now: float) -> bool:
+        """Say whether the operator has stopped the take-off or the landing, and not resumed it."""
+        order = self.order if self.ordered_phase(now) else None
+        return order is not None and order.paused and order.held_in is phase
+
     def height(self) -> float:
         """Return the height above the ground, in m, by dead reckoning if need be."""
         if self.pose_monitor.pose is None:

@@ -153,6 +153,8 @@ class Arming(BridgeState):
             return Flying(context, now)
         if self._was_offboard and not offboard:
             return respond(context, Alarm.of(Fault.ARMING_INTERRUPTED), now)
+        if context.is_held_in(Phase.TAKEOFF, now):
+            return _SettingDown(context, now)
         if context.ordered_phase(now) is not Phase.ARMING or context.leaving:
             return Landing(context, now, context.arming_alarm)
         self._was_offboard = offboard
@@ -287,6 +289,8 @@ class Flying(_PositionControlled):
         told_to_land = order.phase in (Phase.LANDING, Phase.DONE) or context.index in order.dropped
         if told_to_land or context.leaving:
             return Descending(context, now) if context.lifted else Landing(context, now)
+        if context.is_held_in(Phase.TAKEOFF, now) and context.is_low():
+            return _SettingDown(context, now)
         return self
 
 
@@ -324,7 +328,9 @@ class Descending(_PositionControlled):
         is_on_route = context.is_on_a_planned_route(now)
         position = context.pose_monitor.predicted_position
         has_flown_on = is_on_route and math.dist(position, self._position) > _PROGRESS_DISTANCE
-        if distance < self._distance_left - _PROGRESS_DISTANCE or is_sinking or has_flown_on:
+        is_nearer = distance < self._distance_left - _PROGRESS_DISTANCE
+        is_held = context.is_held_in(Phase.LANDING, now) and not context.leaving
+        if is_nearer or is_sinking or has_flown_on or is_held:
             self._distance_left = distance
             self._position = position
             self._progress_at = now
@@ -426,3 +432,20 @@ class Landing(_Armed):
         if self.context.armed and not self.context.lifted:
             return px4.disarm_command(status.system_id)
         return None
+
+
+class _SettingDown(Landing):
+    """The operator's hold came before it was clear of the ground. It disarms, and may arm again.
+
+    A stop would not do: PX4 would finish its thrust ramp, and the drone would skid or lift off.
+    """
+
+    def next(self, status: px4.VehicleStatus, order: Order, now: float) -> BridgeState:
+        successor = super().next(status, order, now)
+        return Ground(self.context, now) if successor.stage is Stage.DOWN else successor
+
+    def next_while_armed(self, status: px4.VehicleStatus, order: Order, now: float) -> BridgeState:
+        return self
+
+    def command(self, status: px4.VehicleStatus, now: float) -> px4.VehicleCommand | None:
+        return px4.disarm_command(status.system_id) if self.context.armed else None
