@@ -5,6 +5,7 @@ import random
 from dataclasses import dataclass, replace
 
 import numpy as np
+import promises
 from excuses import DOWN, Impairments
 from random_missions import (
     HORIZONTAL,
@@ -17,6 +18,7 @@ from random_missions import (
 )
 
 from symform_ros.control.vehicle import PERIOD
+from symform_ros.flight._promises import Promise
 from symform_ros.planning.design import Design
 from symform_ros.report import metrics
 from symform_ros.safety.obstacles import Obstacles
@@ -41,6 +43,7 @@ SOURCE_WEIGHTS = {"vicon_receiver": 14, "vicon_receiver_mm": 3, "px4": 3}
 ROOM = {"fence_min": [-6, -6, 0.3], "fence_max": [6, 6, 6.5]}
 MAX_MISSION_TIME = 400  # s
 AVOIDABLE = "a breach that could have been avoided"
+HIDDEN = dict.fromkeys((Promise.SEPARATION, Promise.CLEARANCE), "a verdict that hides a breach")
 
 
 def scenario_text(seed):
@@ -173,6 +176,7 @@ def fly_scenario(text):
     log = mission.run() if ended else mission.log
     judged = replace(log, frames=list(log.frames))
     armed = mission.armed
+    hidden = promises.hidden(mission)
     for _ in range(round(60 / PERIOD)):  # the mission may have given up on a drone that it lost
         if any(mission.armed):
             mission.step()
@@ -183,11 +187,12 @@ def fly_scenario(text):
     failures = []
     if not ended or any(mission.armed):
         failures.append("not down in the end")
-    if (positions > ROOM["fence_max"]).any() or (positions[..., :2] < ROOM["fence_min"][:2]).any():
+    if Promise.FENCE in promises.broken(mission):
         failures.append("past the fence")
     if not all(breach.excuse for breach in breaches):
         failures.append(AVOIDABLE)
     failures += _false_verdicts(mission, judged, gaps[: len(judged.frames)], armed)
+    failures += [HIDDEN.get(each, f"a verdict that is silent on {each.value}") for each in hidden]
     stacked = log.scenario["formation"].get("shape") in STACKED
     return Result(sorted(set(failures)), breaches, float(gaps.min()), stacked)
 

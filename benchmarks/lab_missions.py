@@ -5,14 +5,14 @@ import random
 from dataclasses import dataclass
 
 import numpy as np
-from random_missions import HORIZONTAL, MIN_DISTANCE, STACKED, as_text, pair_distances
+import promises
+from random_missions import HORIZONTAL, STACKED, as_text, pair_distances
 
 from symform_ros.arrays import norm
+from symform_ros.flight._promises import Promise
 from symform_ros.flight.messages import Phase
 from symform_ros.planning.design import Design
 from symform_ros.planning.timeline import timeline
-from symform_ros.safety.limits import MARGIN
-from symform_ros.safety.obstacles import Obstacles
 from symform_ros.scenario.load import parse_scenario
 from symform_ros.sim.simulated_flight import SimulatedFlight
 
@@ -141,16 +141,11 @@ def fly(text):
         centers = np.array([frame.bodies[body] for frame in frames])
         to_body = min(to_body, float(norm(positions - centers[:, None]).min()) - radius)
     seconds = _time_to_arrive(scenario, log) if scenario.steps else 0.0
-    checks = {
-        "too close": closest < MIN_DISTANCE,
-        "too near a body": to_body < MIN_DISTANCE / 2,
-        "too near an obstacle": Obstacles(log.obstacles).clearance(positions).min()
-        < MIN_DISTANCE / 2,
-        "past the fence": scenario.limits.fence_gaps(positions).min() + MARGIN < 0,
-        "not arrived": seconds == math.inf,
-        "not whole": bool(order.failure or order.dropped or order.skipped),
-    }
-    return Result([name for name, failed in checks.items() if failed], closest, to_body, seconds)
+    # It has not landed, and a body need not leave it time to form again.
+    not_flown = {Promise.LANDING, Promise.FINISH, Promise.SPOT, Promise.SHAPE}
+    failures = [promise.value for promise in promises.broken(flight) if promise not in not_flown]
+    failures += ["not arrived"] * (seconds == math.inf) + ["cut short"] * bool(order.failure)
+    return Result(failures, closest, to_body, seconds)
 
 
 def _time_to_arrive(scenario, log):

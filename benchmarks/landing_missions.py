@@ -5,17 +5,17 @@ import random
 from dataclasses import dataclass
 
 import numpy as np
+import promises
 from random_missions import HORIZONTAL, MIN_DISTANCE, STACKED, as_text, pair_distances
 
 from symform_ros.control.proximity import separation
 from symform_ros.errors import InputError
+from symform_ros.flight._promises import Promise
 from symform_ros.flight.log import FRAME_PERIOD
-from symform_ros.flight.messages import Stage
+from symform_ros.flight.messages import Phase, Stage
 from symform_ros.planning.design import Design, designs, objections
 from symform_ros.planning.timeline import timeline
 from symform_ros.report import metrics
-from symform_ros.safety.limits import FLOOR, MARGIN
-from symform_ros.safety.obstacles import Obstacles
 from symform_ros.scenario.geometry import build_formation
 from symform_ros.scenario.load import parse_scenario
 from symform_ros.scenario.model import GPS_FAULT_KINDS
@@ -23,7 +23,11 @@ from symform_ros.sim.simulated_flight import SimulatedFlight
 
 MAX_MISSION_TIME = 300  # s
 SETTLING_TIME = 2.5  # s of formation flight after the last move
-STRIKE_SPEED = 0.5  # m/s sideways, from which touching the ground is a strike
+PATIENCE = 60.0  # s more for which a fleet with no fault may take to form
+FORMED_TIME = 1.0  # s for which it must stay formed, before it is told to land
+UPSET_BY_A_FAULT = (
+    Promise.SHAPE, Promise.FINISH, Promise.FLEET, Promise.STEPS, Promise.SPOT, Promise.FLOOR,
+)  # fmt: skip
 
 
 def cage_text(seed):
@@ -133,7 +137,8 @@ def _with_duration(scenario):
         end = timeline(parse_scenario(as_text(scenario)))[-1].route.motion.end
     except InputError:
         return as_text(scenario)
-    scenario["sim"]["duration"] = round(max(end, 3) + SETTLING_TIME, 1)
+    patience = 0 if scenario["sim"].get("faults") else PATIENCE
+    scenario["sim"]["duration"] = round(max(end, 3) + SETTLING_TIME + patience, 1)
     return as_text(scenario)
 
 
@@ -157,15 +162,21 @@ class Result:
     announced: bool  # whether an event named a reset or a poor fix
     formed: bool  # when the landing began
     unknowable: bool  # whether two came too close only through a height error that PX4 hid
+    broken: list  # every Promise that it broke, with an excuse or without
+    duration: float  # s of formation flight
 
 
 def fly(text):
-    """Fly a scenario file, and judge it on the true positions."""
+    """Fly a scenario file, and judge it on the true positions.
+
+    With no fault, the fleet is landed once its last shape has formed, and not before.
+    """
     scenario = parse_scenario(text)
     mission = SimulatedFlight(Design.of(scenario))
     timed_out = False
     diverted = False
     closest_as_known = math.inf  # m, with the true positions but for a drifting height
+    unformed_at = 0.0  # s of formation flight
     while not mission.finished and mission.world.now < MAX_MISSION_TIME:
         mission.step()
         timed_out = timed_out or _is_handed_over_in_the_air(mission)
@@ -174,21 +185,23 @@ def fly(text):
         closest_as_known = min(closest_as_known, as_known)
         order = mission.log.last_order
         diverted = diverted or bool(order and any(not each.route for each in order.descents))
-    is_down = mission.finished and not any(each.armed for each in mission.world.autopilots)
+        if order and order.phase is Phase.FORMATION and not scenario.sim.faults:
+            if not _is_in_its_last_shape(mission, scenario):
+                unformed_at = order.elapsed
+            elif order.elapsed - unformed_at > FORMED_TIME:
+                mission.mission.request("land", mission.world.now)
     log = mission.run() if mission.finished else mission.log
-    positions = log.column("positions")
-    closest = float(pair_distances(positions).min())
+    closest = float(pair_distances(log.column("positions")).min())
     outcome = metrics.judge(log, metrics.measure(log))
-    fence_gaps = np.delete(scenario.limits.fence_gaps(positions), FLOOR, axis=-1) + MARGIN
-    checks = {
-        "too close": max(closest, closest_as_known) < MIN_DISTANCE,
-        "too near an obstacle": Obstacles(log.obstacles).clearance(positions).min()
-        < MIN_DISTANCE / 2,
-        "past the fence": fence_gaps.min() < 0,
-        "a ground strike": bool(outcome.crashed) or _touches_down_sideways(positions),
-        "not down": not is_down,
+    broken = list(promises.broken(mission))
+    unknowable = closest < MIN_DISTANCE <= closest_as_known
+    excused = set(UPSET_BY_A_FAULT if scenario.sim.faults else ())
+    excused |= {Promise.SEPARATION} if unknowable else set()
+    excused |= set() if diverted else {Promise.SPOT}  # the plan moves a spot that is not free
+    checks = {promise.value: promise not in excused for promise in broken} | {
+        "a crash": bool(outcome.crashed),
         "a landing by time-out": timed_out,
-        "not whole": not scenario.sim.faults and bool(outcome.failure or not outcome.is_whole),
+        "a verdict that hides a broken promise": bool(promises.hidden(mission)),
     }
     landing = [frame for frame in log.frames if frame.phase == "landing"]
     return Result(
@@ -198,9 +211,19 @@ def fly(text):
         diverted=diverted,
         lost=len(outcome.lost),
         announced=any("its position" in event for _, event in log.events),
-        formed=outcome.formed,
-        unknowable=closest < MIN_DISTANCE <= closest_as_known,
+        formed=Promise.SHAPE not in broken,
+        unknowable=unknowable,
+        broken=broken,
+        duration=log.last_order.elapsed if log.last_order else 0.0,
     )
+
+
+def _is_in_its_last_shape(mission, scenario):
+    order = mission.log.last_order
+    plan = mission.log.plans.get(order.epoch)
+    if not (plan and order.settled and order.steps_done == len(scenario.steps)):
+        return False
+    return promises.shape_error(plan, mission.world.positions) < scenario.formation.tolerance
 
 
 def _is_handed_over_in_the_air(mission):
@@ -209,10 +232,3 @@ def _is_handed_over_in_the_air(mission):
         bridge.stage is Stage.LANDING and mission.world.positions[drone, 2] > 1
         for drone, bridge in enumerate(mission.bridges)
     )
-
-
-def _touches_down_sideways(positions):
-    is_on_the_ground = positions[..., 2] <= 0.01
-    touches = is_on_the_ground[2:] & ~is_on_the_ground[1:-1]
-    speeds = np.linalg.norm(np.diff(positions[:-1, :, :2], axis=0), axis=-1) / FRAME_PERIOD
-    return bool((speeds[touches] > STRIKE_SPEED).any())

@@ -13,6 +13,8 @@ from collections import Counter
 import common
 from landing_missions import cage_text, fly, gps_text, refusal
 
+from symform_ros.flight._promises import Promise
+
 # The missions, their number and their first seed. Tests and tuning use only lower seeds.
 ROWS = {"cages": (cage_text, 300, 4_100_000), "gps": (gps_text, 100, 4_300_000)}
 _BATCH = 20  # seeds that are checked at a time
@@ -51,8 +53,9 @@ def print_refusals(refused, sample):
     for kind, count in Counter(kind_of(objection) for *_, objection in refused).most_common():
         texts = [text for _, text, objection in refused if kind_of(objection) == kind][:sample]
         results = list(common.in_parallel(fly, texts))
-        failed = sum(bool(result.failures) for result in results)
-        unformed = sum(not (result.failures or result.formed) for result in results)
+        others = [set(result.failures) - {Promise.SHAPE.value} for result in results]
+        failed = sum(map(bool, others))
+        unformed = sum(not (other or r.formed) for other, r in zip(others, results, strict=True))
         common.print_row(kind, count, len(texts), failed, unformed)
 
 
@@ -72,7 +75,8 @@ def main(arguments=None):
     ):
         results.append(result)
         if result.failures:
-            print(f"# Seed {seed}: {'; '.join(result.failures)}\n{text}", flush=True)
+            landed = f"It was landed as by --set sim.duration={result.duration:.1f}"
+            print(f"# Seed {seed}: {'; '.join(result.failures)}. {landed}\n{text}", flush=True)
     times = [result.landing_time for result in results]
     columns = {
         "Missions": len(results),
@@ -86,8 +90,12 @@ def main(arguments=None):
         "Median landing, s": statistics.median(times),
         "Longest, s": max(times),
     }
-    common.print_row(*columns)
-    common.print_row(*columns.values())
+    columns["Median formation flight, s"] = statistics.median(r.duration for r in results)
+    columns["Longest formation flight, s"] = max(result.duration for result in results)
+    broken = {promise.value: sum(promise in r.broken for r in results) for promise in Promise}
+    for table in (columns, {"Promise": "Missions that broke it"} | broken):
+        common.print_row(*table)
+        common.print_row(*table.values())
     print_refusals(refused, options.sample)
     return int(any(result.failures for result in results))
 

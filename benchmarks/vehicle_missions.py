@@ -3,11 +3,13 @@
 import random
 from dataclasses import dataclass
 
+import promises
 import yaml
 from fault_missions import ROOM
-from random_missions import HORIZONTAL, MIN_DISTANCE, STACKED
+from random_missions import HORIZONTAL, STACKED
 
 from symform_ros.analysis.identification import identify
+from symform_ros.flight._promises import Promise
 from symform_ros.flight.messages import Phase
 from symform_ros.planning.design import Design
 from symform_ros.report import metrics
@@ -90,11 +92,8 @@ def fly(seed):
             mission.request("land", world.now)
     log = flight.run()
     outcome = metrics.judge(log, metrics.measure(log))
-    positions = log.column("positions")
-    inside = (positions < ROOM["fence_max"]).all() and (
-        positions[..., :2] > ROOM["fence_min"][:2]
-    ).all()
-    safe = inside and outcome.landed and not (outcome.too_close(MIN_DISTANCE) or outcome.crashed)
+    unsafe = {Promise.SEPARATION, Promise.FENCE, Promise.LANDING}
+    safe = unsafe.isdisjoint(promises.broken(flight)) and not outcome.crashed
     formed = outcome.formed and not outcome.lost
     return Result(seed, kind_of(seed), formed, outcome.min_separation, bool(safe))
 

@@ -43,7 +43,7 @@ _FLY_FLAGS = {
     "headless": "No Gazebo window",
     "rviz": "Open RViz",
     "view": "Serve a live 3D page to this machine's browser",
-    "strict": "Fail also for a lost drone or a skipped step",
+    "strict": "Fail for any broken promise, such as a lost drone or a skipped step",
 }
 _COMPANION_ARGUMENTS = {
     "params_file": "Parameters for both nodes",

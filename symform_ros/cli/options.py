@@ -47,18 +47,18 @@ def add_strict(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--strict",
         action="store_true",
-        help="exit status 1 also for a lost drone or a skipped step",
+        help="exit status 1 for any broken promise, such as a lost drone or a skipped step",
     )
 
 
 def final_status(status: int, folder: Path, options: argparse.Namespace) -> int:
-    """Return a flight's exit status. With --strict, a lost drone or a skipped step makes it 1."""
+    """Return a flight's exit status. With --strict, any broken promise makes it 1."""
     summary = folder / "summary.json"
     strict = getattr(options, "strict", False)
     if status or not strict or not summary.exists():
         return status
-    flight = json.loads(summary.read_text())["runs"][0]
-    return int(bool(flight["lost"] or flight["steps_not_flown"]))
+    runs = json.loads(summary.read_text())["runs"]
+    return int(any(run.get("broken") or run["lost"] or run["steps_not_flown"] for run in runs))
 
 
 def add_gif(parser: argparse.ArgumentParser) -> None:

@@ -13,6 +13,7 @@ from symform_ros.cli.options import (
     add_output,
     add_scenario,
     add_strict,
+    final_status,
     progress,
     scenario_from,
     within,
@@ -84,7 +85,7 @@ def run(options: argparse.Namespace) -> int:
         print(f"Warning: {reason}", file=sys.stderr)
     folder = new_folder(options.out, scenario.path.stem, options.overwrite)
     if options.trials:
-        return _run_trials(scenario, first_design, folder, options)
+        return final_status(_run_trials(scenario, first_design, folder, options), folder, options)
     return write_outputs(_simulate_flight(first_design), folder, options)
 
 

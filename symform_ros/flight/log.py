@@ -1,5 +1,7 @@
 """The record of a flight, from which the metrics and the report are made."""
 
+import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -7,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from symform_ros.arrays import Array
-from symform_ros.flight.messages import LinkReadings, Order, Plan
+from symform_ros.flight._signals import Condition, Signals, signals_of
+from symform_ros.flight.messages import MESSAGE_TIMEOUT, LinkReadings, Order, Phase, Plan, State
 from symform_ros.safety.interventions import Intervention
 from symform_ros.safety.limits import Limits
 from symform_ros.safety.obstacles import Solid
@@ -32,6 +35,7 @@ class Frame:
     nominal: Array | None = None  # (n, 3), m/s: the commands before the safety filter
     interventions: tuple[Intervention | None, ...] = ()  # for each drone, unless none has one
     bodies: Array | None = None  # (k, 3), m, if the scenario has any
+    yaws: Array | None = None  # (n,), rad from x; None in a trial or an older log
 
     def with_filter(self, nominal: Array, interventions: Sequence[Intervention | None]) -> "Frame":
         """Return the frame with what the safety filter was given, and what it did."""
@@ -56,6 +60,43 @@ class FlightLog:
     events: list[tuple[float, str]] = field(default_factory=list)
     last_order: Order | None = None
     links: list[tuple[float, LinkReadings]] = field(default_factory=list)  # each after its time
+    # Each order that changed what a verdict reads, after its time.
+    orders: list[tuple[float, Order]] = field(default_factory=list)
+    # By drone. An older log has neither. Each condition comes after the time at which it began.
+    signals: dict[int, Signals] = field(default_factory=lambda: defaultdict(Signals))
+    conditions: dict[int, list[tuple[float, Condition]]] = field(default_factory=dict)
+    _silences: list[tuple[float, float]] = field(default_factory=list)
+    _last_order_at: float = math.inf
+
+    def add_order(self, time: float, order: Order) -> None:
+        """Take an order, at a time in s from the start of the log."""
+        if self._is_silent_at(time):
+            self._silences.append((self._last_order_at, time))
+        if not self.orders or _gist(order) != _gist(self.orders[-1][1]):
+            self.orders.append((time, order))
+        self.last_order = order
+        self._last_order_at = time
+
+    def add_state(self, time: float, drone: int, state: State) -> Condition | None:
+        """Take a bridge's state. Return its condition, if that has changed."""
+        self.signals[drone].add(time, signals_of(state))
+        condition = Condition.of(state)
+        earlier = self.conditions.setdefault(drone, [])
+        if earlier and earlier[-1][1] == condition:
+            return None
+        earlier.append((time, condition))
+        return condition
+
+    @property
+    def silences(self) -> list[tuple[float, float]]:
+        """The start and the end of each spell without orders, in s. The last may end at inf."""
+        ends_silent = bool(self.frames) and self._is_silent_at(self.frames[-1].time)
+        return self._silences + [(self._last_order_at, math.inf)] * ends_silent
+
+    def _is_silent_at(self, time: float) -> bool:
+        order = self.last_order
+        is_due = order is not None and order.phase not in (Phase.GROUND, Phase.DONE)
+        return is_due and time - self._last_order_at > MESSAGE_TIMEOUT
 
     @property
     def names(self) -> list[str]:
@@ -87,6 +128,11 @@ class FlightLog:
     def column(self, name: str) -> Array:
         """Return one field of every frame, stacked."""
         return np.array([getattr(frame, name) for frame in self.frames])
+
+
+def _gist(order: Order) -> tuple[object, ...]:
+    losses = (order.dropped, order.causes)
+    return order.phase, order.failure, order.ended_early, order.spec.heading, order.skipped, losses
 
 
 def limits_in(scenario: dict[str, Any]) -> Limits:

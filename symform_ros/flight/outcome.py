@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass, field, replace
 
+from symform_ros.flight._breaches import Breach
+from symform_ros.flight._promises import PROMISES, Promise
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -27,6 +30,14 @@ class Outcome:
     calibrated: bool | None = None  # whether every drone could be identified; None for a formation
     min_clearance: float | None = None  # m from any drone's centre to an obstacle, if there is one
     under_way: bool = False  # whether the landing began in the middle of a planned move
+    past_fence: float = 0.0  # m: the farthest that any drone went beyond the walls or the ceiling
+    off_spot: dict[str, float] = field(default_factory=dict, hash=False)  # m from its start
+    causes: dict[str, str] = field(default_factory=dict, hash=False)  # each lost drone's Fault
+    below_floor: float = 0.0  # m: the farthest that any drone sank under the floor, in formation
+    off_heading: dict[str, float] = field(default_factory=dict, hash=False)  # degrees
+    over_speed: float = 0.0  # m/s by which a command exceeded control.max_speed
+    ended_early: bool = False  # whether the operator began the landing before the time was up
+    breaches: tuple[Breach, ...] = ()  # the worst moment of each broken limit on position
 
     def with_seed(self, seed: int) -> "Outcome":
         """Return the outcome, marked with the seed that replays it."""
@@ -45,9 +56,24 @@ class Outcome:
         """Whether every drone flew every step."""
         return not (self.lost or self.steps_not_flown)
 
+    def broken(self, min_distance: float) -> list[Promise]:
+        """Return the promises of the scenario that the flight did not keep."""
+        evidence = {
+            Promise.SEPARATION: self.too_close(min_distance),
+            Promise.CLEARANCE: self.grazed(min_distance),
+            Promise.FENCE: self.past_fence,
+            Promise.SHAPE: not (self.formed if self.calibrated is None else self.calibrated),
+            Promise.FINISH: self.failure,
+            Promise.LANDING: self.crashed or self.landed is False,
+            Promise.FLEET: self.lost,
+            Promise.STEPS: self.steps_not_flown,
+            Promise.SPOT: self.off_spot,
+            Promise.FLOOR: self.below_floor,
+            Promise.HEADING: self.off_heading,
+            Promise.SPEED: self.over_speed,
+        }
+        return [promise for promise in Promise if evidence[promise]]
+
     def succeeded(self, min_distance: float) -> bool:
-        """Say whether the fleet formed (or was calibrated), kept its distance, and landed well."""
-        breached = self.too_close(min_distance) or self.grazed(min_distance)
-        failed = breached or self.failure or self.crashed
-        achieved = self.formed if self.calibrated is None else self.calibrated
-        return achieved and not failed and self.landed is not False
+        """Say whether the flight kept every promise, but for those that only --strict holds."""
+        return all(PROMISES[promise].only_strict for promise in self.broken(min_distance))

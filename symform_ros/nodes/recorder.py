@@ -15,6 +15,7 @@ from geometry_msgs.msg import PoseArray, PoseStamped
 from std_msgs.msg import String
 
 from symform_ros.arrays import MAX_PLAUSIBLE, Array
+from symform_ros.flight._signals import signals_of
 from symform_ros.flight.body_tracks import BodyTracks
 from symform_ros.flight.coordinator.roster import Roster
 from symform_ros.flight.log import FRAME_PERIOD, FlightLog, Frame
@@ -30,7 +31,7 @@ from symform_ros.flight.messages import (
     flight_phase,
 )
 from symform_ros.flight.px4_bridge.capture import Pose
-from symform_ros.flight.px4_bridge.frames import up_axis
+from symform_ros.flight.px4_bridge.frames import up_axis, yaw_of
 from symform_ros.nodes.parts.capture_subscription import subscribe_to_tracked_bodies
 from symform_ros.nodes.runtime import wire
 from symform_ros.nodes.runtime.ticked_node import TickedNode
@@ -47,6 +48,7 @@ _SIMULATION_TIMEOUT = 120.0  # s without an order, after which a simulation has,
 _LAST_EVENT_WAIT = 0.4  # s after the DONE order, for events that arrive later than it does
 _SCENE_PERIOD = 0.19  # s between the recorded markers
 _FRAME_TOLERANCE = 5e-3  # s by which a frame may be early
+_YAW_DECIMALS = 3  # of a radian
 _TRUTH_DEPTH = 25  # messages
 _ORDER_DEPTH = 5  # messages
 _IDENTITY_ATTITUDE = (0.0, 0.0, 0.0, 1.0)
@@ -156,6 +158,11 @@ class RecorderNode(TickedNode):
             return True
         return not self._stay and self._flight_is_over()
 
+    @property
+    def _elapsed(self) -> float:
+        """The seconds from the start of the log."""
+        return max(self.now - self._started_at, 0.0)
+
     def _flight_is_over(self) -> bool:
         """Say whether the mission is done, or a fleet that has lost its coordinator is down."""
         if self.now > self._done_at + _LAST_EVENT_WAIT:
@@ -207,6 +214,8 @@ class RecorderNode(TickedNode):
         aim = self._order.aim(order_age)
         elapsed = time - self._started_at
         frame = Frame(elapsed, positions, commands, phases, epoch, overturned, unseen, aim)
+        yaws = np.array([yaw_of(attitude) for attitude in self._attitudes]).round(_YAW_DECIMALS)
+        frame = replace(frame, yaws=np.where(np.isnan(positions[:, 0]), np.nan, yaws))
         frame = frame.with_filter(self._nominal.copy(), self._interventions)
         if self._scenario.bodies:
             frame = replace(frame, bodies=self._bodies.positions(self.now))
@@ -249,6 +258,10 @@ class RecorderNode(TickedNode):
 
     def _on_state(self, drone: int, state: State) -> None:
         self._roster.on_state(drone, state, self.now)
+        if self._is_recording and self._roster.state(drone, self.now) is state:
+            self._recording.add_signals(self._elapsed, drone, signals_of(state))
+            if condition := self._log.add_state(self._elapsed, drone, state):
+                self._recording.add_condition(self._elapsed, drone, condition)
 
     def _on_report(self, drone: int, report: Report) -> None:
         self._commands[drone] = report.command
@@ -278,30 +291,29 @@ class RecorderNode(TickedNode):
             while self._early_events:
                 self._on_event(String(data=self._early_events.pop(0)))
         self._order = order
-        self._log.last_order = order
+        self._log.add_order(self._elapsed, order)
         self._order_received_at = self.now
         if order.phase is Phase.DONE:
             self._done_at = min(self._done_at, self.now)
-        self._recording.add_order(self.now - self._started_at, order)
+        self._recording.add_order(self._elapsed, order)
 
     def _on_plan(self, plan: Plan) -> None:
         of_this_flight = plan.run == self._order.run and max(plan.members) < len(self._drones)
         if self._is_recording and of_this_flight and plan.epoch not in self._log.plans:
             self._log.plans[plan.epoch] = plan
-            self._recording.add_plan(self.now - self._started_at, plan)
+            self._recording.add_plan(self._elapsed, plan)
 
     def _on_links(self, readings: LinkReadings) -> None:
         tickets = set(self._roster.tickets) - {0}
         if self._is_recording and tickets.intersection(readings.tickets):
-            time = max(self.now - self._started_at, 0.0)
-            self._log.links.append((time, readings))
-            self._recording.add_links(time, readings)
+            self._log.links.append((self._elapsed, readings))
+            self._recording.add_links(self._elapsed, readings)
 
     def _on_event(self, message: String) -> None:
         if not self._is_recording:
             self._early_events = [message.data]
             return
-        time = max(self.now - self._started_at, 0.0)
+        time = self._elapsed
         self._add_event(time, message.data)
         self._view.note(f"{time:6.1f} s  {message.data}")
 

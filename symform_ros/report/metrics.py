@@ -7,12 +7,15 @@ import numpy as np
 from symform_ros.analysis.settling import if_finite, settling
 from symform_ros.arrays import Array, norm, rotation
 from symform_ros.control.proximity import separation
+from symform_ros.flight._breaches import over_speed
 from symform_ros.flight.log import FRAME_PERIOD, FlightLog, Frame
 from symform_ros.flight.messages import Phase
 from symform_ros.flight.outcome import Outcome
+from symform_ros.report import _limits
+from symform_ros.report._losses import losses
+from symform_ros.report._placing import off_heading, off_spot
 from symform_ros.report.crashes import crashed_drones
 from symform_ros.report.steps import steps_not_flown
-from symform_ros.safety.obstacles import Obstacles
 
 _FALL_CHECK_FRAMES = 10  # the frames at the end of a log in which a fall is looked for
 _RESTING_DROP = 0.1  # m that a drone on the ground may sink during those frames
@@ -124,27 +127,34 @@ def judge(log: FlightLog, series: Series) -> Outcome:
     formation = _formation_result(series)
     took_off = any(frame.phase != "ground" for frame in log.frames)
     left_armed = _left_armed(log)
-    lost = (*order.dropped, *order.rejoined) if order else ()
-    return Outcome(
+    lost = losses(log)
+    causes = {log.names[loss.drone]: loss.cause for loss in lost}
+    max_command = max((float(norm(frame.commands).max()) for frame in log.frames), default=0.0)
+    outcome = Outcome(
         formed=formation.formed,
         time_to_form=formation.time_to_form,
         min_separation=float(separations.min()) if len(separations) else None,
         edge_error=formation.edge_error,
         center_error=formation.center_error,
         inverted=formation.inverted,
-        max_command=max((float(norm(frame.commands).max()) for frame in log.frames), default=0.0),
+        max_command=max_command,
         landed=took_off and not left_armed and not _ends_falling(log),
         failure=order.failure if order and ended else "the coordinator did not finish the mission",
-        lost=tuple(name for drone, name in enumerate(log.names) if drone in lost),
+        lost=tuple(causes),
         steps_not_flown=steps_not_flown(log),
         judged_on=log.judged_on,
         took_off=took_off,
         crashed=crashed_drones(flown),
         left_armed=left_armed,
         unseen=_seconds_unseen(log),
-        min_clearance=_min_clearance(flown),
         under_way=bool(series.forming.any() and order and not order.settled),
+        off_spot=off_spot(log, lost) if took_off else {},
+        causes=causes,
+        off_heading=off_heading(log),
+        over_speed=over_speed(max_command, log.scenario["control"]["max_speed"]),
+        ended_early=bool(order and order.ended_early),
     )
+    return _with_limits(outcome, flown, series.separation[first:]) if log.frames else outcome
 
 
 def _last_frame_before_arming(log: FlightLog) -> int:
@@ -176,22 +186,16 @@ def _formation_result(series: Series) -> _FormationResult:
     )
 
 
-def _min_clearance(log: FlightLog) -> float | None:
-    """Return the least distance from a drone to an obstacle or a body, in m, if any was measured.
-
-    A body may come as near as it likes to a drone on the ground.
-    """
-    if not log.frames or not (log.obstacles or log.body_radii):
-        return None
-    positions = log.column("positions")
-    clearances = (
-        Obstacles(log.obstacles).clearance(positions) if log.obstacles else np.array(np.nan)
+def _with_limits(outcome: Outcome, flown: FlightLog, separation: Array) -> Outcome:
+    """Add how the flight stood to the fence and the obstacles."""
+    clearances = [float(np.nanmin(each)) for each in _limits.clearances(flown).values()]
+    return replace(
+        outcome,
+        min_clearance=min(clearances, default=None),
+        past_fence=_limits.largest(_limits.past_fence(flown)),
+        below_floor=_limits.largest(_limits.below_floor(flown)),
+        breaches=tuple(_limits.breaches(flown, separation)),
     )
-    in_the_air = log.column("phases") != "ground"
-    for body, radius in enumerate(log.body_radii):
-        distances = norm(positions - log.column("bodies")[:, body, None]) - radius
-        clearances = np.fmin(clearances, np.where(in_the_air, distances, np.nan))
-    return None if np.isnan(clearances).all() else float(np.nanmin(clearances))
 
 
 def _left_armed(log: FlightLog) -> tuple[str, ...]:

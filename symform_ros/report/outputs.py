@@ -213,6 +213,7 @@ def _summary_json(
             for key, value in asdict(outcome).items()
         }
         run["succeeded"] = outcome.succeeded(min_distance)
+        run["broken"] = outcome.broken(min_distance)
         run.update(extra_fields or {})
         runs.append(run)
     yield json.dumps({"version": SUMMARY_VERSION, "runs": runs}, indent=1) + "\n"

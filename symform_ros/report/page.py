@@ -80,7 +80,7 @@ def flight_page(
         f"<details><summary>Scenario</summary><pre>{scenario}</pre></details>",
     ]
     verdict = flight_verdict(outcome, log.min_distance)
-    good = outcome.succeeded(log.min_distance) and outcome.is_whole
+    good = not outcome.broken(log.min_distance)
     yield from document(log.title, verdict, good, body)
 
 
@@ -99,7 +99,7 @@ def trials_page(
         f"<p>{escape(flight_verdict(worst_trial, min_distance))} To replay it:</p>",
         f"<pre>{escape(replay_command)}</pre>",
     ]
-    good = all(outcome.succeeded(min_distance) for outcome in outcomes)
+    good = not any(outcome.broken(min_distance) for outcome in outcomes)
     yield from document(title, trials_verdict(outcomes, min_distance), good, body)
 
 

@@ -3,7 +3,7 @@
 import json
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +14,7 @@ import numpy as np
 from symform_ros.arrays import Array
 from symform_ros.errors import InputError
 from symform_ros.flight import codec
+from symform_ros.flight._signals import Condition
 from symform_ros.flight.log import FlightLog, Frame
 from symform_ros.flight.messages import LinkReadings, Order, Plan
 from symform_ros.report.scene import Figure
@@ -38,7 +39,8 @@ _POINT = "geometry_msgs/PointStamped"
 _VECTOR = "geometry_msgs/Vector3Stamped"
 _TRANSFORMS = "tf2_msgs/TFMessage"
 _MARKER_ARRAY = "visualization_msgs/MarkerArray"
-_MESSAGE_TYPES = (_STRING, _POINT, _VECTOR, _TRANSFORMS, _MARKER_ARRAY)
+_NAMED_NUMBERS = "sensor_msgs/JointState"  # the standard type whose numbers viewers plot by name
+_MESSAGE_TYPES = (_STRING, _POINT, _VECTOR, _TRANSFORMS, _MARKER_ARRAY, _NAMED_NUMBERS)
 # The actions of visualization_msgs/Marker.
 _MARKER_ADD = 0
 _MARKER_DELETE = 2
@@ -103,6 +105,8 @@ class Recording:
         }
         if frame.bodies is not None:
             state["bodies"] = [None if math.isnan(x) else [x, y, z] for x, y, z in frame.bodies]
+        if frame.yaws is not None:
+            state["yaws"] = [None if math.isnan(yaw) else yaw for yaw in frame.yaws.tolist()]
         if frame.nominal is not None:
             state["interventions"] = [each and vars(each) for each in frame.interventions]
         self._write_text(_PHASES_TOPIC, frame.time, json.dumps(state))
@@ -135,6 +139,15 @@ class Recording:
     def add_links(self, at: float, readings: LinkReadings) -> None:
         """Record the links' readings."""
         self._write_text(_LINKS_TOPIC, at, codec.encode(readings))
+
+    def add_signals(self, at: float, drone: int, signals: Mapping[str, float]) -> None:
+        """Record the signals of one of a bridge's states."""
+        message = self._header(at) | {"name": list(signals), "position": list(signals.values())}
+        self._write(f"/{self._names[drone]}/signals", _NAMED_NUMBERS, at, message)
+
+    def add_condition(self, at: float, drone: int, condition: Condition) -> None:
+        """Record a change of a bridge's stage or fault."""
+        self._write_text(f"/{self._names[drone]}/condition", at, codec.encode(condition))
 
     def close(self) -> None:
         """Write the MCAP index, and close the file."""
@@ -214,8 +227,13 @@ def read_log(path: Path) -> FlightLog:
         elif topic == _PHASES_TOPIC:  # the last message of a frame
             log.frames.append(_frame(at, positions, commands, json.loads(message.data)))
             positions = np.full(positions.shape, np.nan)
-        elif topic == _ORDER_TOPIC:
-            log.last_order = codec.decode(Order, message.data)
+        elif quantity == "signals":
+            signals = dict(zip(message.name, message.position, strict=False))
+            log.signals[drone_index[name]].add(at, signals)
+        elif quantity == "condition" and (condition := codec.decode(Condition, message.data)):
+            log.conditions.setdefault(drone_index[name], []).append((at, condition))
+        elif topic == _ORDER_TOPIC and (order := codec.decode(Order, message.data)):
+            log.add_order(at, order)
         elif topic == _PLAN_TOPIC:
             plan = codec.decode(Plan, message.data)
             if plan:
@@ -252,6 +270,8 @@ def _frame(at: float, positions: Array, commands: dict[str, Array], state: dict[
     )
     if "bodies" in state:
         frame = replace(frame, bodies=np.array([at or [np.nan] * 3 for at in state["bodies"]]))
+    if "yaws" in state:
+        frame = replace(frame, yaws=np.array(state["yaws"], dtype=float))
     if "interventions" not in state:
         return frame
     acted = [codec.decode(Intervention, json.dumps(each)) for each in state["interventions"]]

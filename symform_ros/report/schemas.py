@@ -19,6 +19,10 @@ _FIELDS = {
     "geometry_msgs/Vector3": _XYZ,
     "geometry_msgs/Vector3Stamped": "std_msgs/Header header, geometry_msgs/Vector3 vector",
     "sensor_msgs/CompressedImage": "std_msgs/Header header, string format, uint8[] data",
+    "sensor_msgs/JointState": (
+        "std_msgs/Header header, string[] name, float64[] position, float64[] velocity, "
+        "float64[] effort"
+    ),
     "std_msgs/ColorRGBA": "float32 r, float32 g, float32 b, float32 a",
     "std_msgs/Header": "builtin_interfaces/Time stamp, string frame_id",
     "std_msgs/String": "string data",

@@ -1,14 +1,24 @@
 """A run's result in a sentence or two."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from statistics import median
 
+from symform_ros.flight._promises import Promise
 from symform_ros.flight.outcome import Outcome
+from symform_ros.report._losses import UNKNOWN_CAUSE, cause_text
 
+_LEAST_SHOWN = 0.01  # m
 JUDGED_ON = {
     "truth": "the simulator's true positions",
     "capture": "the capture system's poses",
     "estimate": "PX4's own estimates, which can be decimetres from the truth",
+}
+_BROKEN_IN_TRIALS = {
+    Promise.FENCE: "went PAST THE FENCE",
+    Promise.CLEARANCE: "came TOO CLOSE to an obstacle",
+    Promise.FLOOR: "sank below the floor",
+    Promise.SPEED: "had a command over max_speed",
 }
 
 
@@ -21,6 +31,8 @@ def flight_verdict(outcome: Outcome, min_distance: float) -> str:
     if outcome.unseen:
         durations = (f"{name} for {seconds:.1f} s" for name, seconds in outcome.unseen.items())
         sentences.append(f"Unseen: {', '.join(durations)}.")
+    if outcome.ended_early and not outcome.failure:
+        sentences.append("The operator ended it early.")
     if outcome.landed is not None:
         sentences.append(_landing_result(outcome))
     if outcome.took_off:
@@ -44,12 +56,50 @@ def _problems(outcome: Outcome) -> Iterator[str]:
     """Yield a sentence on each thing that went wrong."""
     if outcome.crashed:
         yield f"CRASHED: {', '.join(outcome.crashed)}."
+    if outcome.past_fence:
+        yield f"PAST THE FENCE by {_metres(outcome.past_fence)}{_culprit(outcome, Promise.FENCE)}."
     if outcome.failure:
         yield f"Cut short: {outcome.failure.rstrip('.')}."
     if outcome.lost:
-        yield f"Lost: {', '.join(outcome.lost)}."
+        yield f"Lost: {_losses(outcome)}."
     if outcome.steps_not_flown:
         yield f"Steps not flown: {', '.join(map(str, outcome.steps_not_flown))}."
+    if outcome.off_spot:
+        distances = (f"{name} by {distance:.1f} m" for name, distance in outcome.off_spot.items())
+        yield f"Landed away from its start: {', '.join(distances)}."
+    if outcome.below_floor:
+        depth = _metres(outcome.below_floor)
+        yield f"Below the floor by {depth}{_culprit(outcome, Promise.FLOOR)}."
+    if outcome.off_heading:
+        angles = (f"{name} by {angle:.0f} degrees" for name, angle in outcome.off_heading.items())
+        yield f"Off its heading: {', '.join(angles)}."
+    if outcome.over_speed:
+        yield f"A command was {outcome.over_speed:.2f} m/s over max_speed."
+
+
+def _metres(excess: float) -> str:
+    return f"{excess:.2f} m" if excess >= _LEAST_SHOWN else f"under {_LEAST_SHOWN} m"
+
+
+def _losses(outcome: Outcome) -> str:
+    """Name the lost drones, those with one cause together."""
+    by_cause: dict[str, list[str]] = {}
+    for name in outcome.lost:
+        by_cause.setdefault(outcome.causes.get(name, UNKNOWN_CAUSE), []).append(name)
+    return "; ".join(
+        ", ".join(names) + ("" if cause == UNKNOWN_CAUSE else f" ({cause_text(cause)})")
+        for cause, names in by_cause.items()
+    )
+
+
+def _culprit(outcome: Outcome, promise: Promise) -> str:
+    """Return a clause on who broke a promise, when and where, or nothing if that is not known."""
+    breach = next((each for each in outcome.breaches if each.promise is promise), None)
+    if breach is None:
+        return ""
+    who = " and ".join(breach.drones)
+    place = ", ".join(f"{coordinate:.1f}" for coordinate in breach.place)
+    return f": {who}{breach.detail and ', '}{breach.detail}, at {breach.time:.1f} s, at ({place})"
 
 
 def _main_result(outcome: Outcome) -> str:
@@ -68,10 +118,12 @@ def _closest_approaches(outcome: Outcome, min_distance: float) -> Iterator[str]:
     if outcome.min_separation is not None:
         label = "TOO CLOSE:" if outcome.too_close(min_distance) else "Closest"
         scope = " among those seen" if outcome.unseen and outcome.judged_on != "truth" else ""
-        yield f"{label} {outcome.min_separation:.2f} m{scope} (limit {min_distance:g} m)."
+        who = _culprit(outcome, Promise.SEPARATION)
+        yield f"{label} {outcome.min_separation:.2f} m{scope} (limit {min_distance:g} m){who}."
     if outcome.min_clearance is not None:
         label = "TOO CLOSE to" if outcome.grazed(min_distance) else "Closest to"
-        yield f"{label} an obstacle: {outcome.min_clearance:.2f} m (limit {min_distance / 2:g} m)."
+        limit = f"(limit {min_distance / 2:g} m){_culprit(outcome, Promise.CLEARANCE)}"
+        yield f"{label} an obstacle: {outcome.min_clearance:.2f} m {limit}."
 
 
 def _landing_result(outcome: Outcome) -> str:
@@ -90,6 +142,9 @@ def trials_verdict(outcomes: Sequence[Outcome], min_distance: float) -> str:
     too_close = [outcome for outcome in outcomes if outcome.too_close(min_distance)]
     how_soon = f", in a median of {median(times):.1f} s" if times else ""
     formed = f"{len(times)} of {len(outcomes)} formed{how_soon}."
+    broken = Counter(promise for each in outcomes for promise in each.broken(min_distance))
+    for promise, words in _BROKEN_IN_TRIALS.items():
+        formed += f" {broken[promise]} {words}." if broken[promise] else ""
     separations = known(outcome.min_separation for outcome in outcomes)
     if not separations:
         return formed
@@ -105,10 +160,16 @@ def known(values: Iterable[float | None]) -> list[float]:
 
 
 def worst(outcomes: Sequence[Outcome], min_distance: float) -> Outcome:
-    """Return the trial most worth a look: too close, else not formed, else slowest."""
+    """Return the trial most worth a look: past a limit, else not formed, else slowest."""
 
     def severity(outcome: Outcome) -> tuple[float, bool, float]:
-        violation = max(min_distance - (outcome.min_separation or 0.0), 0)
+        violation = max(
+            min_distance - (outcome.min_separation or 0.0)
+            if outcome.too_close(min_distance)
+            else 0,
+            min_distance / 2 - (outcome.min_clearance or 0) if outcome.grazed(min_distance) else 0,
+            outcome.past_fence,
+        )
         tie_break = outcome.time_to_form or outcome.edge_error or outcome.center_error or 0.0
         return violation, not outcome.formed, tie_break
 

@@ -28,6 +28,7 @@ from symform_ros.flight.messages import (
 )
 from symform_ros.flight.px4_bridge.bridge import Bridge
 from symform_ros.flight.px4_bridge.capture import Pose
+from symform_ros.flight.px4_bridge.frames import yaw_of
 from symform_ros.planning.design import Design
 from symform_ros.scenario.load import dump_scenario
 from symform_ros.scenario.standby import with_standby
@@ -182,6 +183,7 @@ class SimulatedFlight:
             if isinstance(message, Pose):
                 self._send_pose(drone, message)
             elif isinstance(message, State):
+                self.log.add_state(self.world.now, drone, message)
                 computer.controller.on_state(drone - computer.drones[0], message)
                 self.network.send(computer.place, GROUND, self._to_coordinator, drone, message)
             else:
@@ -231,7 +233,7 @@ class SimulatedFlight:
             if isinstance(message, Order):
                 self._order = message
                 self._order_sent_at = now
-                self.log.last_order = message
+                self.log.add_order(now, message)
                 self.world.faults.on_phase(message.phase, now)
             elif isinstance(message, Plan):
                 self.log.plans[message.epoch] = message
@@ -288,7 +290,8 @@ class SimulatedFlight:
         )
         positions = self.world.positions.copy()
         aim = order.aim(now - self._order_sent_at)
-        frame = Frame(now, positions, commands, phases, order.epoch, unseen=unseen, aim=aim)
+        yaws = np.array([yaw_of(attitude) for attitude in self.world.attitudes])
+        frame = Frame(now, positions, commands, phases, order.epoch, (), unseen, aim, yaws=yaws)
         if self._design.scenario.bodies:
             frame = replace(frame, bodies=self.world.bodies.positions(now))
         controllers = [computer.controller for computer in self.computers]

@@ -17,6 +17,8 @@ from symform_ros.control.formation import Errors
 from symform_ros.control.proximity import separation
 from symform_ros.control.vehicle import PERIOD
 from symform_ros.errors import InputError
+from symform_ros.flight._breaches import Breach, closest_pair, fence_part, outside_fence, over_speed
+from symform_ros.flight._promises import Promise
 from symform_ros.flight.log import FlightLog, Frame
 from symform_ros.flight.messages import Plan
 from symform_ros.flight.outcome import Outcome
@@ -103,7 +105,7 @@ def fly_batch(
     for tick in range(1, ticks + 1):
         batch.step()
         if tick % _TICKS_PER_SEPARATION_SAMPLE == 0:
-            metrics.sample_separation()
+            metrics.sample_limits()
         if tick % _TICKS_PER_ERROR_SAMPLE == 0 or tick == ticks:
             metrics.sample_errors()
             if batch.time - metrics.last_unformed_at >= settle + _ERROR_SAMPLE_PERIOD:
@@ -119,20 +121,40 @@ class _BatchMetrics:
         self._formation = design.formation
         self._tolerance = design.scenario.formation.tolerance
         self._obstacles = Obstacles(design.scenario.limits.obstacles)
-        self._min_separation = separation(batch.positions)
-        worlds = len(self._min_separation)
-        self._min_clearance = np.full(worlds, np.inf)
+        self._names = design.scenario.names
+        self._limits = design.scenario.limits
+        worlds = len(batch.positions)
+        # For each limit, in m: the least distance from it that is allowed, and the least so far.
+        self._allowed = {
+            Promise.SEPARATION: self._limits.min_distance,
+            Promise.CLEARANCE: self._limits.min_distance / 2,
+            Promise.FENCE: 0.0,
+            Promise.FLOOR: 0.0,
+        }
+        self._least = {promise: np.full(worlds, np.inf) for promise in self._allowed}
+        # The time and the positions at which each broken limit was worst.
+        self._worst_moments: list[dict[Promise, tuple[float, Array]]] = [{} for _ in range(worlds)]
         self._max_command = np.zeros(worlds)
         self._error_history: list[Array] = []  # in units of the tolerance
         self._recent_errors = deque[Errors](maxlen=round(NOISY_WINDOW / _ERROR_SAMPLE_PERIOD) + 1)
         self.last_unformed_at = 0.0  # s: when any world was last outside the tolerance
+        self.sample_limits()
 
-    def sample_separation(self) -> None:
-        positions = self._batch.positions
-        self._min_separation = np.minimum(self._min_separation, separation(positions))
+    def sample_limits(self) -> None:
+        batch = self._batch
+        positions = batch.positions
+        margins = {
+            Promise.SEPARATION: separation(positions),
+            Promise.FENCE: -outside_fence(self._limits, positions).max(axis=1),
+            Promise.FLOOR: positions[..., 2].min(axis=1) - self._limits.fence_min[2],
+        }
         if len(self._obstacles):
-            clearance = self._obstacles.clearance(positions).min(axis=1)
-            self._min_clearance = np.minimum(self._min_clearance, clearance)
+            margins[Promise.CLEARANCE] = self._obstacles.clearance(positions).min(axis=1)
+        for promise, margin in margins.items():
+            is_worst = margin < np.minimum(self._least[promise], self._allowed[promise])
+            for world in np.flatnonzero(is_worst).tolist():
+                self._worst_moments[world][promise] = (batch.time, positions[world].copy())
+            self._least[promise] = np.minimum(self._least[promise], margin)
 
     def sample_errors(self) -> None:
         errors = self._formation.errors(self._batch.positions)
@@ -154,16 +176,34 @@ class _BatchMetrics:
         if settled.since:
             # The first sample comes one period after the start.
             time_to_form = (settled.since + 1) * _ERROR_SAMPLE_PERIOD
+        least = {promise: float(values[world]) for promise, values in self._least.items()}
+        moments = self._worst_moments[world]
         return Outcome(
             formed=settled.since is not None,
             time_to_form=time_to_form,
-            min_separation=if_finite(self._min_separation[world]),
+            min_separation=if_finite(least[Promise.SEPARATION]),
             edge_error=if_finite(final_errors.edge[world]),
             center_error=float(final_errors.center[world]),
             inverted=bool(final_errors.inverted[world]),
             max_command=float(self._max_command[world]),
-            min_clearance=if_finite(self._min_clearance[world]),
+            min_clearance=if_finite(least[Promise.CLEARANCE]),
+            past_fence=max(0.0, -least[Promise.FENCE]),
+            below_floor=max(0.0, -least[Promise.FLOOR]),
+            over_speed=over_speed(float(self._max_command[world]), self._limits.max_speed),
+            breaches=tuple(self._breach(promise, *moment) for promise, moment in moments.items()),
         )
+
+    def _breach(self, promise: Promise, time: float, positions: Array) -> Breach:
+        if promise is Promise.SEPARATION:
+            return Breach.of(promise, self._names, time, positions, closest_pair(positions))
+        margins = {
+            Promise.CLEARANCE: self._obstacles.clearance(positions),
+            Promise.FENCE: -outside_fence(self._limits, positions),
+            Promise.FLOOR: positions[:, 2],
+        }
+        drone = int(margins[promise].argmin())
+        detail = fence_part(self._limits, positions[drone]) if promise is Promise.FENCE else ""
+        return Breach.of(promise, self._names, time, positions, [drone], detail)
 
 
 def _starts(design: Design, rng: np.random.Generator) -> Array:

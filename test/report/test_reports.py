@@ -10,6 +10,7 @@ import pytest
 from helpers import DATA, Flight, fault
 
 from symform_ros.errors import InputError
+from symform_ros.flight._signals import SIGNAL_NAMES
 from symform_ros.report import metrics
 from symform_ros.report.outputs import write_flight
 from symform_ros.report.recording import Recording, read_log
@@ -50,6 +51,12 @@ def record(log, path, warn=pytest.fail):
         recording.add_frame(frame)
     for event in log.events:
         recording.add_event(*event)
+    for drone, signals in log.signals.items():
+        columns = np.column_stack([signals.column(name) for name in SIGNAL_NAMES]).tolist()
+        for time, row in zip(signals.time, columns, strict=True):
+            recording.add_signals(time, drone, dict(zip(SIGNAL_NAMES, row, strict=True)))
+        for time, condition in log.conditions[drone]:
+            recording.add_condition(time, drone, condition)
     recording.add_order(log.frames[-1].time, log.last_order)
     return recording
 
@@ -63,6 +70,10 @@ def test_a_recording_gives_back_the_flight(log, tmp_path):
     again = read_log(tmp_path / "flight.mcap")
     assert (again.scenario, again.plans) == (log.scenario, log.plans)
     assert (again.column("positions") == log.column("positions")).all()
+    assert (again.column("yaws") == log.column("yaws")).all()
+    for name in SIGNAL_NAMES:
+        np.testing.assert_array_equal(again.signals[1].column(name), log.signals[1].column(name))
+    assert [each for _, each in again.conditions[1]] == [each for _, each in log.conditions[1]]
     read = outcome_of(again)
     flown = outcome_of(log)
     assert read.time_to_form == pytest.approx(flown.time_to_form)
