@@ -57,12 +57,50 @@ def _impulse_responses(assumed: Vehicle, pose_delay: float) -> Array:
     return np.ascontiguousarray(by_axis.transpose(1, 2, 0))
 
 
-class ModelBank:
-    """Feeds each drone's commands to every model, and scores the predicted velocities.
+class _ModelErrors:
+    """Feeds each drone's commands to every model, and gives the errors of their predictions.
 
     A model's error e, in m/s, is the measured velocity minus the commands convolved with its
-    impulse response. It is high-passed, to remove wind and bias. Horizontally and vertically
-    apart, the model's cost is
+    impulse response. It is high-passed, and what that takes out is kept as its `bias`.
+    """
+
+    def __init__(self, assumed: Vehicle, count: int, pose_delay: float) -> None:
+        self._impulse_responses = _impulse_responses(assumed, pose_delay)
+        models = self._impulse_responses.shape[-1]
+        self._commands = np.zeros((3, count, _HISTORY_LENGTH))  # the newest first
+        self._airborne_for = np.zeros(count)  # s
+        self._took_off = np.zeros(count, dtype=bool)
+        self.bias = np.zeros((3, count, models))
+
+    def restart(self) -> None:
+        """Forget the commands so far."""
+        self._airborne_for.fill(0.0)
+
+    def sample(self, command: Array, velocity: Array, airborne: Array) -> Array:
+        """Take a SAMPLE's mean commands and velocities (count, 3). Return e (3, count, models)."""
+        self._commands[..., 1:] = self._commands[..., :-1]
+        self._commands[..., 0] = command.T
+        self._airborne_for = np.where(airborne, self._airborne_for + SAMPLE, 0.0)
+        starting = self._airborne_for <= SAMPLE
+        if starting.any():  # with no history, assume steady flight at the present velocity
+            self._commands[:, starting, 1:] = velocity.T[:, starting, None]
+        error = velocity.T[..., None] - self._commands @ self._impulse_responses
+
+        # At the start and during lift-off, the whole error counts as bias.
+        self.bias[:, starting] = error[:, starting]
+        self._took_off[starting] = velocity[starting, 2] > _LIFT_OFF_CLIMB
+        lifting_off = self._took_off & (self._airborne_for < _LIFT_OFF_TIME)
+        if lifting_off.any():
+            self.bias[:, lifting_off] = error[:, lifting_off]
+        error -= self.bias
+        self.bias += SAMPLE / _BIAS_TIME_CONSTANT * error
+        return error
+
+
+class ModelBank:
+    """Scores each model by its error e, which is free of wind and bias.
+
+    Horizontally and vertically apart, a model's cost is
 
         J = (1 - SAMPLE / _COST_TIME_CONSTANT) J + SAMPLE |e|^2.
 
@@ -76,36 +114,16 @@ class ModelBank:
     ) -> None:
         self._confirmation_time = _RADIO_CONFIRMATION_TIME if over_radio else 0.0
         self._outdone_for = np.zeros((2, count))  # s for which the chosen model has been outdone
-        self._impulse_responses = _impulse_responses(assumed, pose_delay)
-        models = self._impulse_responses.shape[-1]
-        self._commands = np.zeros((3, count, _HISTORY_LENGTH))  # the newest first
-        self._error_bias = np.zeros((3, count, models))
+        self._errors = _ModelErrors(assumed, count, pose_delay)
+        models = self._errors.bias.shape[-1]
         self._cost = np.zeros((2, count, models))  # horizontal and vertical
-        self._airborne_for = np.zeros(count)  # s
-        self._took_off = np.zeros(count, dtype=bool)
         self.chosen = np.zeros((2, count), dtype=int)  # into `candidates`, horizontal and vertical
         # Whether some model has, horizontally, fitted clearly better than the null model.
         self.identified = np.zeros(count, dtype=bool)
 
     def sample(self, command: Array, velocity: Array, airborne: Array) -> bool:
         """Take one SAMPLE's mean commands and velocities (count, 3). Say if a choice changed."""
-        self._commands[..., 1:] = self._commands[..., :-1]
-        self._commands[..., 0] = command.T
-        self._airborne_for = np.where(airborne, self._airborne_for + SAMPLE, 0.0)
-        starting = self._airborne_for <= SAMPLE
-        if starting.any():  # with no history, assume steady flight at the present velocity
-            self._commands[:, starting, 1:] = velocity.T[:, starting, None]
-        error = velocity.T[..., None] - self._commands @ self._impulse_responses
-
-        # At the start and during lift-off, the whole error counts as bias.
-        self._error_bias[:, starting] = error[:, starting]
-        self._took_off[starting] = velocity[starting, 2] > _LIFT_OFF_CLIMB
-        lifting_off = self._took_off & (self._airborne_for < _LIFT_OFF_TIME)
-        if lifting_off.any():
-            self._error_bias[:, lifting_off] = error[:, lifting_off]
-        error -= self._error_bias
-        self._error_bias += SAMPLE / _BIAS_TIME_CONSTANT * error
-
+        error = self._errors.sample(command, velocity, airborne)
         squared = error * error
         self._cost *= 1 - SAMPLE / _COST_TIME_CONSTANT
         self._cost[0] += SAMPLE * (squared[0] + squared[1])

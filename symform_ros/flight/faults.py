@@ -34,6 +34,7 @@ class DroneResponse(Enum):
     RELEASE = "Is left to its pilot or to PX4, and is sent only capture poses and a kill."
     DISARM = "Stays on the ground, disarmed."
     REDUCE_GAINS = "Has lowered its own gains."  # the response monitor does that, and reports it
+    SINK = "Stops and sinks. If it speeds up instead, it is held level, and coasts as it sinks."
 
 
 class FleetResponse(Enum):
@@ -70,6 +71,8 @@ class Fault(str, Enum):
     BATTERY_RESERVE = "battery_reserve"
     DESCENT_STALLED = "descent_stalled"
     COORDINATOR_LOST = "coordinator_lost"
+    NOT_FOLLOWING = "not_following"
+    HEIGHT_NOT_HELD = "height_not_held"
     ARMING_PENDING = "arming_pending"
     ARMING_REFUSED = "arming_refused"
     ARMING_INTERRUPTED = "arming_interrupted"
@@ -232,6 +235,16 @@ FAULT_TABLE: dict[Fault, FaultSpec] = {
     Fault.COORDINATOR_LOST: FaultSpec(
         "it lost the coordinator",
         "No order for `coordinator_timeout`",
+        _Drone.DESCEND, _Fleet.DROP, can_clear=False,
+    ),
+    Fault.NOT_FOLLOWING: FaultSpec(
+        "it does not fly as it is told: its heading may be wrong, or it may be snagged",
+        "Its horizontal motion fits [no vehicle](#response-check), or PX4's yaw is 35° off",
+        _Drone.SINK, _Fleet.DROP, can_clear=False,
+    ),
+    Fault.HEIGHT_NOT_HELD: FaultSpec(
+        "it does not hold its height: it may be short of thrust, or snagged",
+        "Its vertical motion fits [no vehicle](#response-check)",
         _Drone.DESCEND, _Fleet.DROP, can_clear=False,
     ),
     Fault.ARMING_PENDING: FaultSpec(

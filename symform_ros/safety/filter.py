@@ -155,7 +155,9 @@ class SafetyFilter:
         velocity = traffic.velocity.take(self._rows, axis=0)
         position = traffic.position.take(self._rows, axis=0)
         self._update_applied_commands()
-        self._identify_response(position, airborne if monitored is None else monitored, dt)
+        monitored = airborne if monitored is None else monitored
+        dodging = traffic.uncooperative is not None and bool(traffic.uncooperative.any())
+        self._identify_response(position, monitored, dodging, dt)
         gain = bias_gain / self.factors.gain_divisor if bias_gain else None
         ratio = self.factors.time_constant_ratio
         self._dt = dt
@@ -226,12 +228,15 @@ class SafetyFilter:
         self._applied = command
         self._applied_without_trim = without_trim
 
-    def _identify_response(self, position: Array, monitored: Array, dt: float) -> None:
+    def _identify_response(
+        self, position: Array, monitored: Array, dodging: bool, dt: float
+    ) -> None:
         monitor = self.response_monitor
         if monitor is None:
             return
         previous_ratio = monitor.time_constant_ratio
         perturbed = self.deadlock.deadlocked | self._saturation.catching_up | self._under_other_law
+        perturbed = perturbed | dodging
         if monitor.observe(position, self._applied, monitored, perturbed, dt, self._slot_velocity):
             # A bias that was estimated with the wrong model is mostly that model's error.
             self._stopping.reset_bias((monitor.time_constant_ratio != previous_ratio).any(axis=1))

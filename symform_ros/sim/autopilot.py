@@ -94,7 +94,10 @@ class Autopilot:
                 self._acks.append(px4.VehicleCommandAck(message.command, result))
 
     def fly(self, height: float, now: float) -> Vector:
-        """Return the velocity controller's setpoint, given the true height above the ground."""
+        """Return the velocity controller's setpoint, given the true height above the ground.
+
+        Its horizontal part is NaN if the drone is to be held level.
+        """
         if self.landed:
             self.estimator.on_landed(now)
         if not self.armed:
@@ -105,6 +108,8 @@ class Autopilot:
         else:
             velocity = requested if self.intention == px4.OFFBOARD else _HOVER
         velocity = self._coast_if_position_lost(velocity, now)
+        if self.obeys_setpoints(now) and self._asks_for_level_flight():
+            velocity = (math.nan, math.nan, velocity[2])
         if self._ramp_started_at == math.inf:
             self._wait_for_takeoff(velocity[2], now)
             return _STAY_ON_GROUND
@@ -239,6 +244,11 @@ class Autopilot:
         holding = self.intention == px4.HOLD and self.estimator.has_gps
         may_run = holding or self.intention == px4.POSITION
         return self.healthy and may_run and self.estimator.valid(now)
+
+    def _asks_for_level_flight(self) -> bool:
+        """Say whether the setpoint has, horizontally, no velocity and an acceleration of zero."""
+        setpoint = self._setpoint
+        return math.isnan(setpoint.velocity[0]) and not any(setpoint.acceleration[:2])
 
     def _setpoint_velocity(self) -> Vector:
         """Return v_sp + K (p_sp - p) in ENU, leaving out each term that is NaN.

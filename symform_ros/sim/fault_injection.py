@@ -16,6 +16,8 @@ DEFAULT_SIZES = {
     "gps_jump": DEFAULT_JUMP,
     "gps_degraded": 1.5,  # m
     "height_drift": 1.4,  # m
+    "heading_error": 90.0,  # degrees
+    "thrust_loss": 0.5,  # m/s
 }
 _CAPTURE_ONLY_KINDS = ("pose_slide", "pose_delay", "pose_lag")
 _DEFAULT_TAKEOVER_DURATION = 5.0  # s for which a safety pilot hovers before landing

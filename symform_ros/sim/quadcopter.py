@@ -78,6 +78,7 @@ class Quadcopters:
         self.wind = np.zeros(3)  # m/s; or (n, 3), at each drone
         self.lift = np.ones(count)  # the fraction of its thrust that each keeps in downwash
         self.surface = np.zeros(count)  # m: the height of the surface under each
+        self.heading_error: Array | None = None  # (n,) rad: its estimated yaw less the true one
 
     def _set_parameters(self, vehicles: Sequence[Vehicle]) -> None:
         self._ideal = vehicles[0].ideal
@@ -117,7 +118,7 @@ class Quadcopters:
         The velocity is integrated by Euler's method, and the position by the trapezoidal rule.
         """
         if self._ideal:
-            self._velocity = np.array(setpoints.T, order="C")
+            self._velocity = np.array(np.nan_to_num(setpoints.T), order="C")
             before = self._velocity
         else:
             before = self._velocity
@@ -146,6 +147,9 @@ class Quadcopters:
         limits. T follows that command through a first-order lag.
         """
         desired = self._desired_acceleration(setpoints)
+        if self.heading_error is not None:
+            turned = (desired[0] + 1j * desired[1]) * np.exp(-1j * self.heading_error)
+            desired[:2] = (turned.real, turned.imag)
         self._step_attitude(self._desired_attitude(desired))
         body_z = _BODY_Z @ _outer(self._attitude, self._attitude)
         command = (GRAVITY + desired[2]) / np.maximum(body_z[2], _MIN_TILT_COSINE)
@@ -159,7 +163,8 @@ class Quadcopters:
     def _desired_acceleration(self, setpoints: Array) -> Array:
         """Run the velocity PID: a_d = K_p e + K_i integral(e) - K_d dv/dt, (3, n) in m/s^2.
 
-        The error e is the setpoint, within the vehicle's speed limits, less the velocity.
+        The error e is the setpoint, within the vehicle's speed limits, less the velocity. With a
+        horizontal setpoint of NaN, the vehicle is held level.
         """
         overspeed = np.maximum(np.hypot(setpoints[0], setpoints[1]) / self._max_horizontal_speed, 1)
         error = setpoints / overspeed - self._velocity
@@ -167,6 +172,10 @@ class Quadcopters:
         error[2] = climb - self._velocity[2]
         self._integral += PERIOD * self._ki * error
         desired: Array = self._kp * error + self._integral - self._kd * self._acceleration
+        level = np.isnan(setpoints[0])
+        if level.any():
+            self._integral[:2, level] = 0
+            desired[:2, level] = 0
         return desired
 
     def _desired_attitude(self, acceleration: Array) -> Array:

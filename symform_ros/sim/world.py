@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from symform_ros.arrays import Array, Vector, vector
+from symform_ros.arrays import Array, Vector, plus, vector
 from symform_ros.control.vehicle import PERIOD
 from symform_ros.flight.px4_bridge import frames, px4
 from symform_ros.flight.px4_bridge.capture import Pose
@@ -46,6 +46,7 @@ class World:
         self._array_rng = np.random.default_rng(sim.seed)
         self._scalar_rng = random.Random(sim.seed)
         starts = np.array(scenario.starts)
+        self._heading_errors = np.zeros(len(starts))  # rad: PX4's yaw less the true one
         self.quadcopters = Quadcopters(scenario.true_vehicles, starts)
         self.quadcopters.wind = np.array(sim.wind)
         self._air = Air(sim, scenario.true_vehicles, [self._array_rng])
@@ -112,8 +113,9 @@ class World:
             if self._has_gps_faults:
                 sizes = (self.active_faults.get((drone, kind), 0.0) for kind in GPS_FAULT_KINDS)
                 autopilot.estimator.gps.step(*sizes)
+            yaw = autopilot.yaw + float(self._heading_errors[drone])
             estimate = autopilot.estimator.report(
-                positions[drone], velocities[drone], now, autopilot.yaw, resting
+                positions[drone], velocities[drone], now, yaw, resting
             )
             if not self._motion_capture and (self.active_faults or self._frozen_estimates):
                 self._apply_pose_faults(drone, estimate)
@@ -157,6 +159,10 @@ class World:
                 self.autopilots[drone].intention = px4.POSITION if begins else px4.LAND
             elif kind == "low_battery":
                 self.autopilots[drone].battery = _LOW_BATTERY if begins else 1.0
+            elif kind == "heading_error":
+                size = self.active_faults.get((drone, kind), 0.0)
+                self._heading_errors[drone] = math.radians(size)
+                self.quadcopters.heading_error = self._heading_errors
 
     def _step_physics(self) -> None:
         surface = surface_under(self._ground, self.positions)
@@ -166,7 +172,18 @@ class World:
         armed = [autopilot.armed for autopilot in self.autopilots]
         falling = [drone for drone, height in enumerate(heights) if height > 0 and not armed[drone]]
         self._air.apply(self.quadcopters, np.array(armed))
+        before = self.quadcopters.velocity.copy()
         self.quadcopters.step(setpoints, np.array(falling) if falling else None)
+        if self.quadcopters.heading_error is not None:
+            self._mislead_estimators(self.quadcopters.velocity - before)
+
+    def _mislead_estimators(self, velocity_changes: Array) -> None:
+        """A wrong heading also turns the IMU's acceleration, so PX4's velocity goes wrong."""
+        horizontal = velocity_changes[:, 0] + 1j * velocity_changes[:, 1]
+        errors = horizontal * (np.exp(1j * self._heading_errors) - 1)
+        for autopilot, error in zip(self.autopilots, errors.tolist(), strict=True):
+            estimator = autopilot.estimator
+            estimator.velocity_error = plus(estimator.velocity_error, (error.real, error.imag, 0.0))
 
     def _true_setpoints(self, heights: list[float]) -> Array:
         """Run the autopilots, and return the true velocities (n, 3) that the drones aim for."""
@@ -183,9 +200,11 @@ class World:
                 autopilot.intention == px4.OFFBOARD and height > 0 for autopilot, height in pairs
             ]
             setpoints[in_offboard] += self._velocity_biases[in_offboard]
-        for drone, kind in self.active_faults:
+        for (drone, kind), size in self.active_faults.items():
             if kind == "stuck" and autopilots[drone].obeys_setpoints(self.now):
                 setpoints[drone] = 0
+            elif kind == "thrust_loss":
+                setpoints[drone, 2] = min(setpoints[drone, 2], -size)
         return setpoints
 
     def _capture_poses(self) -> list[tuple[int, Pose]]:

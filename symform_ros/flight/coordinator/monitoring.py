@@ -9,13 +9,14 @@ from symform_ros.arrays import ZERO
 from symform_ros.flight.coordinator import planner
 from symform_ros.flight.coordinator.context import WORKING_PHASES, MissionContext
 from symform_ros.flight.coordinator.roster import Roster
-from symform_ros.flight.faults import Alarm, Fault, FleetResponse
+from symform_ros.flight.faults import Alarm, DroneResponse, Fault, FleetResponse
 from symform_ros.flight.gps_limits import poor_fixes
 from symform_ros.flight.messages import IN_THE_AIR, Phase, Stage, State
 from symform_ros.scenario.model import Safety
 
 _MAX_GRACE_PERIOD = 10.0  # s for which the fleet waits for a fault to clear
 _ERROR_STEP = 0.05  # m by which a drone's error must change, for the order to follow
+_BROUGHT_DOWN = (DroneResponse.DESCEND, DroneResponse.SINK)  # such a drone leaves a landing's plan
 
 # In a simulation that cannot keep up, these say nothing about the drone.
 _TIMEOUT_FAULTS = (
@@ -127,6 +128,8 @@ def _landing_faults(
             context.drop(drone, Alarm.of(Fault.DRONE_SILENT), now)
         elif may_take_long and is_flat:
             context.drop(drone, Alarm.of(Fault.BATTERY_LOW), now)
+        elif (alarm := _reported_alarm(state)) and alarm.fault.spec.drone in _BROUGHT_DOWN:
+            context.drop(drone, alarm, now)
         elif state is None:
             faulty[drone] = None
         elif drone in unseen or not state.linked or roster.is_uncooperative(drone):
@@ -198,7 +201,7 @@ def diagnose(
     drone, or if it has outlasted the grace period. A blind drone always gets that period.
     """
     state = roster.state(drone, now)
-    alarm = _reported_alarm(state) if state else None
+    alarm = _reported_alarm(state)
     if state and state.battery_fault is Fault.BATTERY_RESERVE:
         found = Alarm.of(Fault.BATTERY_RESERVE)
     alarm = alarm or found
@@ -237,9 +240,9 @@ def _grace_period(safety: Safety) -> float:
     return max(safety.pose_timeout + 1, min(safety.coordinator_timeout, _MAX_GRACE_PERIOD))
 
 
-def _reported_alarm(state: State) -> Alarm | None:
+def _reported_alarm(state: State | None) -> Alarm | None:
     """Return the alarm that a bridge's state carries, if any."""
-    if not state.problems:
+    if state is None or not state.problems:
         return None
     return Alarm(state.fault or Fault.UNRECOGNISED, state.problems[0])
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from symform_ros.arrays import ZERO, Array, Vector
+from symform_ros.flight.faults import Fault
 from symform_ros.flight.first_publisher import FirstPublisherFilter
 from symform_ros.flight.messages import (
     MESSAGE_TIMEOUT,
@@ -168,9 +169,16 @@ class Roster:
         )
 
     def silent(self, now: float) -> tuple[int, ...]:
-        """Return the drones whose bridge stopped in flight while their pose was still valid."""
+        """Return the drones that send no pose, although the capture's is taken to be true.
+
+        Their bridge stopped in flight while it was valid, or rejects it for a wrong heading.
+        """
         last_states = {drone: self._states[drone] for drone in self.unseen(now)}
-        return tuple(drone for drone, state in last_states.items() if state and state.position)
+        return tuple(
+            drone
+            for drone, state in last_states.items()
+            if state and (state.position or state.fault is Fault.NOT_FOLLOWING)
+        )
 
     def rejected_on_the_ground(self, now: float) -> tuple[Vector, ...]:
         """Return the places on the ground at which the capture last showed a rejected body.

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from symform_ros.flight.faults import Alarm, Fault
 from symform_ros.flight.messages import MESSAGE_TIMEOUT, Order, Phase
 from symform_ros.flight.px4_bridge import px4
+from symform_ros.flight.px4_bridge._response_check import ResponseCheck
 from symform_ros.flight.px4_bridge.battery import BatteryMonitor
 from symform_ros.flight.px4_bridge.gps import DriftDetector
 from symform_ros.flight.px4_bridge.link import Px4Link
@@ -32,6 +33,7 @@ class BridgeContext:
         self.pose_monitor = PoseMonitor(scenario, index)
         self.battery = BatteryMonitor(scenario)
         self.drift = DriftDetector()
+        self.response_check = ResponseCheck(scenario, index, self.pose_monitor)
         self.armed = False
         self.leaving = False  # whether the process has been asked to end
         self.has_flown_this_body = False  # and followed it ever since, which shows it to be right
@@ -42,6 +44,7 @@ class BridgeContext:
         self.velocity: Sequence[float] = STOP  # the formation node's command: ENU, m/s
         self.velocity_received_at = -math.inf
         self._setpoint: Sequence[float] | None = None
+        self._flown_setpoint: Sequence[float] | None = None  # the last that can have reached PX4
 
         self.pad = scenario.starts[index]  # where the drone took off
         self._standing_height = 0.0  # m above the scenario's ground at which it stood there
@@ -57,6 +60,8 @@ class BridgeContext:
     def on_setpoint(self, velocity: Sequence[float] | None, now: float) -> None:
         """Take that velocity, as it is sent."""
         self._setpoint = velocity
+        if not self.is_stalled(now):
+            self._flown_setpoint = velocity
 
     def begin_flight(self) -> None:
         """Note where the drone stands, and forget the last flight."""
@@ -134,6 +139,15 @@ class BridgeContext:
         if self.pose_monitor.aloft and not self.is_in_offboard():
             return Alarm.of(Fault.PX4_FAILSAFE)
         return None
+
+    def response_alarm(self, landing: bool, now: float) -> Alarm | None:
+        """Run the response check, once on each tick. Return its fault, if there is one."""
+        setpoint = self._flown_setpoint
+        is_flown = self.is_linked(now) and self.is_in_offboard()
+        if not (is_flown and setpoint and math.isfinite(setpoint[0])):
+            setpoint = None
+        fault = self.response_check.update(setpoint, self.is_low(), landing, now)
+        return Alarm.of(fault) if fault else None
 
     def must_land_alarm(self, now: float) -> Alarm | None:
         """Return the fault for which a drone that is under control must land, if there is one."""

@@ -33,6 +33,8 @@ _BRAKING_TIME = 1.1  # s that the default vehicle takes to end a sideways move
 _STOP_TIME = 1.0  # s for which a stop is streamed, before the drone is left to PX4's failsafe
 _DISARM_TIME = 5.0  # s allowed, beyond a descent, for PX4 to disarm in Offboard
 _SINK = (0.0, 0.0, 0.5)  # m/s, NED: fast enough for PX4's land detector
+_LEVEL_SINK_RATE = 1.0  # m/s for a drone that coasts, until it is low
+_SPEED_GAIN = 0.3  # m/s that a drone may gain while it is told to stop, before it is held level
 
 
 def respond(
@@ -47,6 +49,8 @@ def respond(
         return Released(context, now, alarm)
     if response is DroneResponse.DISARM:
         return Down(context, now, alarm)
+    if response is DroneResponse.SINK:
+        return _Sinking(context, now, alarm)
     if response is DroneResponse.DESCEND and context.lifted and under_control:
         return Descending(context, now, alarm)
     return Landing(context, now, alarm)
@@ -219,6 +223,18 @@ class Released(_Armed):
 
 class _Commanded(_Armed):
     """Streams what the formation node asks for."""
+
+    def next(self, status: px4.VehicleStatus, order: Order, now: float) -> BridgeState:
+        context = self.context
+        successor = super().next(status, order, now)
+        is_descending = self.stage is Stage.DESCENDING
+        alarm = context.response_alarm(is_descending, now) if successor is self else None
+        if alarm is None:
+            return successor
+        if is_descending and alarm.fault.spec.drone is DroneResponse.DESCEND:
+            context.exit_alarm = context.exit_alarm or alarm
+            return self
+        return respond(context, alarm, now)
 
     def streams(self, now: float) -> bool:
         return True
@@ -432,6 +448,32 @@ class Landing(_Armed):
         if self.context.armed and not self.context.lifted:
             return px4.disarm_command(status.system_id)
         return None
+
+
+class _Sinking(Landing):
+    """Brings down a drone that does not fly as it is told.
+
+    With a heading that is over about 70 degrees off, PX4's velocity loop makes a drone speed up
+    without end, whatever the setpoint. So one that does not stop is sent no horizontal velocity at
+    all, and PX4 holds it level.
+    """
+
+    def __init__(self, context: BridgeContext, now: float, alarm: Alarm) -> None:
+        super().__init__(context, now, alarm)
+        self._first_speed = context.response_check.speed(now)
+        self._is_level = math.isinf(self._first_speed)
+
+    def next_while_armed(self, status: px4.VehicleStatus, order: Order, now: float) -> BridgeState:
+        context = self.context
+        context.response_alarm(False, now)  # which measures the speed
+        self._is_level |= context.response_check.speed(now) > self._first_speed + _SPEED_GAIN
+        return self
+
+    def velocity(self, now: float) -> Sequence[float] | None:
+        velocity = super().velocity(now)
+        if velocity is None or not self._is_level:
+            return velocity
+        return px4.NAN, px4.NAN, velocity[2] if self.context.is_low() else _LEVEL_SINK_RATE
 
 
 class _SettingDown(Landing):

@@ -1,0 +1,104 @@
+"""A chi-squared test for a drone that does not fly as it is told, whatever the cause.
+
+Each model of model_bank.py predicts the velocity from the setpoints. Its residual r, in m/s, is
+the measured velocity less that, less a slow bias of up to _MAX_BIAS, and smoothed. Horizontally
+and vertically apart, the statistic is
+
+    min over the models of  mean(|r|^2) / sigma^2,    sigma^2 = gusts^2 + noise^2
+
+with the mean over about a second. A vehicle that is merely slow, quick or ringing fits one of the
+models. One that flies sideways, sinks or stays put fits none.
+
+The threshold is that of a single |r|^2, with two degrees of freedom. A mean of several has a
+lighter tail, so FALSE_ALARM_PROBABILITY is an upper bound, if the residual is Gaussian.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import chdtri
+
+from symform_ros.arrays import ZERO, Vector, minus, plus, scaled
+from symform_ros.control.vehicle import Vehicle
+from symform_ros.estimation.model_bank import SAMPLE, _ModelErrors
+
+FALSE_ALARM_PROBABILITY = 1e-7  # of each test in any one second, in gusts of 3 m/s
+_THRESHOLD = float(chdtri(2, FALSE_ALARM_PROBABILITY))
+_GUST_RESIDUAL = 0.1  # m/s on each axis: the standard deviation in such gusts, on the stand-in
+_MAX_BIAS = 0.6  # m/s on each axis, by which wind or an estimator may keep a drone off its setpoint
+_SMOOTHING_TIME = 0.3  # s
+_MEAN_TIME = 1.0  # s
+_FILTERED_NOISE = 0.5  # the share of a pose's noise that is left in the filtered position
+_ROUNDING = 1e-3  # s by which a sample may be short
+
+
+class TrackingMonitor:
+    """One drone's test. Call `update` on every tick: a gap in the calls starts it again."""
+
+    def __init__(self, vehicle: Vehicle, pose_delay: float) -> None:
+        self._errors = _ModelErrors(vehicle, 1, pose_delay)
+        self._lowest = (-vehicle.max_level, -vehicle.max_level, -vehicle.max_descent)
+        self._highest = (vehicle.max_level, vehicle.max_level, vehicle.max_climb)
+        self._residual = np.zeros((3, 1))  # m/s, for each model
+        self._mean_square = np.zeros((3, 1))
+        self._updated_at = -math.inf
+        # The sample that is being collected.
+        self._began_at = -math.inf
+        self._start = ZERO  # m
+        self._commanded = ZERO  # m: the integral of the setpoints
+        self.horizontal = 0.0  # each statistic over its threshold, so an alarm is above 1
+        self.vertical = 0.0
+        self.speed = 0.0  # m/s: horizontal, over the last sample
+
+    def is_running(self, now: float) -> bool:
+        """Say whether an `update` now would continue the test."""
+        return now - self._updated_at <= 2 * SAMPLE
+
+    def update(
+        self, position: Vector, setpoint: Vector, noise: float, landing: bool, now: float
+    ) -> None:
+        """Take the position, its noise in m, and the setpoint since the last call. All are ENU.
+
+        While `landing`, to sink less than told is no residual: the drone may have met the ground.
+        """
+        if not self.is_running(now):
+            self._restart(position, now)
+        dt = now - self._updated_at
+        self._updated_at = now
+        self._commanded = plus(self._commanded, scaled(setpoint, dt))
+        elapsed = now - self._began_at
+        if elapsed >= SAMPLE - _ROUNDING:
+            velocity = scaled(minus(position, self._start), 1 / elapsed)
+            self._test(scaled(self._commanded, 1 / elapsed), velocity, noise, landing)
+            self._start_sample(position, now)
+
+    def _restart(self, position: Vector, now: float) -> None:
+        self._errors.restart()
+        self._residual = np.zeros((3, 1))
+        self._mean_square = np.zeros((3, 1))
+        self._updated_at = now
+        self._start_sample(position, now)
+        self.horizontal = 0.0
+        self.vertical = 0.0
+
+    def _start_sample(self, position: Vector, now: float) -> None:
+        self._began_at = now
+        self._start = position
+        self._commanded = ZERO
+
+    def _test(self, command: Vector, velocity: Vector, noise: float, landing: bool) -> None:
+        limited = np.minimum(np.maximum([command], self._lowest), self._highest)
+        error = self._errors.sample(limited, np.array([velocity]), np.ones(1, dtype=bool))
+        bias = self._errors.bias
+        error += bias - np.minimum(np.maximum(bias, -_MAX_BIAS), _MAX_BIAS)
+        error = error[:, 0, :-1]  # the last is the null model
+        if landing:
+            error[2] = np.minimum(error[2], 0)
+        self._residual = self._residual + SAMPLE / _SMOOTHING_TIME * (error - self._residual)
+        change = self._residual**2 - self._mean_square
+        self._mean_square = self._mean_square + SAMPLE / _MEAN_TIME * change
+        east, north, up = self._mean_square
+        variance = _GUST_RESIDUAL**2 + (_FILTERED_NOISE * noise / _SMOOTHING_TIME) ** 2
+        self.horizontal = float((east + north).min()) / variance / _THRESHOLD
+        self.vertical = float(up.min()) / variance / _THRESHOLD
+        self.speed = math.hypot(velocity[0], velocity[1])
