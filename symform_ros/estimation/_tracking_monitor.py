@@ -24,10 +24,13 @@ from symform_ros.estimation.model_bank import SAMPLE, _ModelErrors
 
 FALSE_ALARM_PROBABILITY = 1e-7  # of each test in any one second, in gusts of 3 m/s
 _THRESHOLD = float(chdtri(2, FALSE_ALARM_PROBABILITY))
-_GUST_RESIDUAL = 0.1  # m/s on each axis: the standard deviation in such gusts, on the stand-in
-_MAX_BIAS = 0.6  # m/s on each axis, by which wind or an estimator may keep a drone off its setpoint
+# The residual's standard deviation on each axis, in m/s, as measured on the stand-in.
+_HORIZONTAL_SIGMA = 0.055  # in such gusts
+_VERTICAL_SIGMA = 0.1  # in those, and in another drone's downwash
+_BIAS_TIME = 0.6  # s. Gusts are slower than this, and a drone with a wrong heading circles faster.
+_MAX_BIAS = 0.8  # m/s on each axis, by which wind or an estimator may keep a drone off its setpoint
 _SMOOTHING_TIME = 0.3  # s
-_MEAN_TIME = 1.0  # s
+_MEAN_TIME = 0.3  # s
 _FILTERED_NOISE = 0.5  # the share of a pose's noise that is left in the filtered position
 _ROUNDING = 1e-3  # s by which a sample may be short
 
@@ -36,7 +39,7 @@ class TrackingMonitor:
     """One drone's test. Call `update` on every tick: a gap in the calls starts it again."""
 
     def __init__(self, vehicle: Vehicle, pose_delay: float) -> None:
-        self._errors = _ModelErrors(vehicle, 1, pose_delay)
+        self._errors = _ModelErrors(vehicle, 1, pose_delay, _BIAS_TIME)
         self._lowest = (-vehicle.max_level, -vehicle.max_level, -vehicle.max_descent)
         self._highest = (vehicle.max_level, vehicle.max_level, vehicle.max_climb)
         self._residual = np.zeros((3, 1))  # m/s, for each model
@@ -98,7 +101,9 @@ class TrackingMonitor:
         change = self._residual**2 - self._mean_square
         self._mean_square = self._mean_square + SAMPLE / _MEAN_TIME * change
         east, north, up = self._mean_square
-        variance = _GUST_RESIDUAL**2 + (_FILTERED_NOISE * noise / _SMOOTHING_TIME) ** 2
-        self.horizontal = float((east + north).min()) / variance / _THRESHOLD
-        self.vertical = float(up.min()) / variance / _THRESHOLD
+        variance = (_FILTERED_NOISE * noise / _SMOOTHING_TIME) ** 2
+        self.horizontal = (
+            float((east + north).min()) / (_HORIZONTAL_SIGMA**2 + variance) / _THRESHOLD
+        )
+        self.vertical = float(up.min()) / (_VERTICAL_SIGMA**2 + variance) / _THRESHOLD
         self.speed = math.hypot(velocity[0], velocity[1])

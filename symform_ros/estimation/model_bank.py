@@ -64,7 +64,8 @@ class _ModelErrors:
     impulse response. It is high-passed, and what that takes out is kept as its `bias`.
     """
 
-    def __init__(self, assumed: Vehicle, count: int, pose_delay: float) -> None:
+    def __init__(self, assumed: Vehicle, count: int, pose_delay: float, bias_time: float) -> None:
+        self._bias_time = bias_time  # s: the time constant of the high-pass filter
         self._impulse_responses = _impulse_responses(assumed, pose_delay)
         models = self._impulse_responses.shape[-1]
         self._commands = np.zeros((3, count, _HISTORY_LENGTH))  # the newest first
@@ -93,7 +94,7 @@ class _ModelErrors:
         if lifting_off.any():
             self.bias[:, lifting_off] = error[:, lifting_off]
         error -= self.bias
-        self.bias += SAMPLE / _BIAS_TIME_CONSTANT * error
+        self.bias += SAMPLE / self._bias_time * error
         return error
 
 
@@ -114,7 +115,7 @@ class ModelBank:
     ) -> None:
         self._confirmation_time = _RADIO_CONFIRMATION_TIME if over_radio else 0.0
         self._outdone_for = np.zeros((2, count))  # s for which the chosen model has been outdone
-        self._errors = _ModelErrors(assumed, count, pose_delay)
+        self._errors = _ModelErrors(assumed, count, pose_delay, _BIAS_TIME_CONSTANT)
         models = self._errors.bias.shape[-1]
         self._cost = np.zeros((2, count, models))  # horizontal and vertical
         self.chosen = np.zeros((2, count), dtype=int)  # into `candidates`, horizontal and vertical
