@@ -114,8 +114,13 @@ def confine_this_process(domain: int | None = None) -> None:
 
 
 def is_confined() -> bool:
-    """Say whether this process is set to discover on localhost only."""
-    return _localhost_only().items() <= os.environ.items()
+    """Say whether this process is set to discover on localhost only, and is given no peers."""
+    harmless = _localhost_only() | {"CYCLONEDDS_URI": _CYCLONE_CONFIG}
+    may_reach_out = any(
+        name.startswith(_DISCOVERY_PREFIXES) and value not in ("", "0", harmless.get(name))
+        for name, value in os.environ.items()
+    )
+    return _localhost_only().items() <= os.environ.items() and not may_reach_out
 
 
 def require_ros() -> None:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from symform_ros.bringup import px4_parameters
@@ -14,8 +14,10 @@ from symform_ros.report import ulog
 from symform_ros.scenario import qgc
 from symform_ros.scenario.model import Drone, Scenario
 from symform_ros.scenario.vehicles import VehicleSpec, overlaid
+from symform_ros.textfile import read_text
 
 _IN_EVERY_PX4 = "SYS_AUTOSTART"  # a file that has it holds all of a drone's parameters
+_WRITTEN_BY = "Written by symform params"  # in the header of a file that no drone saved
 _TUNING_TOLERANCE = 0.02  # relative, between a gain in the scenario and the drone's own
 
 
@@ -27,6 +29,7 @@ class Saved:
     values: dict[str, float]
     version: str  # of the firmware, such as 1.16, or empty if the file does not say
     board: str | None = None  # of a ULog, the autopilot's serial number
+    is_written: bool = False  # whether `symform params` wrote it, so that it lacks the lab's own
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,8 @@ class Audit:
     release: str
     drone: str | None  # None if the path names none
     findings: list[Finding]
+    notes: list[str] = field(default_factory=list)  # of what is not wrong, but left to the lab
+    unset: list[Finding] = field(default_factory=list)  # what a written file leaves to set by hand
 
 
 def read(path: Path) -> Saved:
@@ -62,11 +67,15 @@ def read(path: Path) -> Saved:
     if ulog.is_ulog(path):
         saved = Saved(path, *ulog.read_parameters(path))
     else:
-        saved = Saved(path, qgc.read_values(path), qgc.read_version(path))
+        saved = Saved(path, qgc.read_values(path), qgc.read_version(path), None, _is_written(path))
     known = {row.name for row in px4_parameters.TABLE}
     if not any(name in known or name.startswith(("MPC_", "MC_")) for name in saved.values):
         raise InputError(f"{path}: holds none of a PX4 multicopter's parameters.")
     return saved
+
+
+def _is_written(path: Path) -> bool:
+    return _WRITTEN_BY in read_text(path)
 
 
 def audit(
@@ -81,15 +90,21 @@ def audit(
     for number, saved in enumerate(files):
         owner = drone or _owner(scenario, saved.path)
         own_release = release or _nearest_release(saved.version)
+        # A file that names no release may be loaded into any.
+        releases = [own_release] if release or saved.version else RELEASES
+        installations = [
+            Installation(scenario, each, domain) for each in ([owner] if owner else scenario.drones)
+        ]
         # A file of no known drone is wrong only in what would be wrong for every drone.
-        first, *others = (
-            list(_findings(Installation(scenario, each, domain), saved, own_release))
-            for each in ([owner] if owner else scenario.drones)
-        )
+        first, *others = (list(_findings(each, saved, releases)) for each in installations)
         for other in others:
             first = [found for found in first if any(found.name == it.name for it in other)]
-        findings = [*_too_old(saved), *first, *_shared_identities(saved, files[:number])]
-        audits.append(Audit(saved.path, own_release, owner.name if owner else None, findings))
+        unset = [found for found in first if _is_left_to_set(found, saved)]
+        wrong = [found for found in first if found not in unset]
+        findings = [*_too_old(saved), *wrong, *_shared_identities(saved, files[:number])]
+        notes = list(_notes(installations[0], saved, releases))
+        name = owner.name if owner else None
+        audits.append(Audit(saved.path, own_release, name, findings, notes, unset))
     return audits
 
 
@@ -123,18 +138,43 @@ def _owner(scenario: Scenario, path: Path) -> Drone | None:
     return None
 
 
-def _findings(installation: Installation, saved: Saved, release: str) -> Iterator[Finding]:
-    for row in _rows(installation, saved, release):
+def _findings(
+    installation: Installation, saved: Saved, releases: Sequence[str]
+) -> Iterator[Finding]:
+    for row in _rows(installation, saved, releases):
         is_missing = row.name not in saved.values
+        if is_missing and row.is_required:
+            yield Finding(row.name, "not in the file", _right_values(row, installation), row.reason)
         if is_missing and not _has_its_default(row, saved):
             continue
-        found = saved.values.get(row.name, row.earlier_defaults.get(release, row.default))
+        found = saved.values.get(row.name, row.earlier_defaults.get(releases[-1], row.default))
         if not (math.isfinite(found) and row.accepts(found, installation)):
             yield Finding(row.name, found, _right_values(row, installation), row.reason, is_missing)
 
 
-def _rows(installation: Installation, saved: Saved, release: str) -> list[Parameter]:
-    """Return the rows to hold a file against.
+def _notes(installation: Installation, saved: Saved, releases: Sequence[str]) -> Iterator[str]:
+    for row in _rows(installation, saved, releases):
+        value = saved.values.get(row.name)
+        if value is not None and value in row.caveats:
+            yield f"{row.name} is {value:.7g}. {row.caveats[value]}"
+    port = saved.values.get("UXRCE_DDS_CFG", 0)
+    is_numbered = saved.values.get("UXRCE_DDS_NS_IDX", -1) >= 0  # its namespace is then uav_N
+    if port and installation.drone.px4_path() and not is_numbered:
+        yield (
+            f"UXRCE_DDS_CFG is {port:.7g}. That starts a client with no namespace, and one in "
+            'etc/extras.txt then fails with "already running". Set 0.'
+        )
+
+
+def _is_left_to_set(found: Finding, saved: Saved) -> bool:
+    """Say whether a finding is only of a parameter that `symform params` cannot write."""
+    is_required = any(row.name == found.name and row.is_required for row in px4_parameters.TABLE)
+    is_as_written = saved.is_written and _IN_EVERY_PX4 not in saved.values
+    return is_as_written and is_required and found.name not in saved.values
+
+
+def _rows(installation: Installation, saved: Saved, releases: Sequence[str]) -> list[Parameter]:
+    """Return the rows to hold a file against. Of several releases' rows, the last one's holds.
 
     Firmware from between two releases has some of the parameters of each, so any row counts whose
     parameter is in the file.
@@ -144,9 +184,14 @@ def _rows(installation: Installation, saved: Saved, release: str) -> list[Parame
     for other in RELEASES:
         of_other = px4_parameters.rows_for(scenario, other)
         rows.update({name: row for name, row in of_other.items() if name in saved.values})
-    rows.update(px4_parameters.rows_for(scenario, release))
+    for release in releases:
+        rows.update(px4_parameters.rows_for(scenario, release))
+    channels = saved.values.get("RC_CHAN_CNT", 0)
+    if channels >= 1:  # a channel that the radio does not send never changes
+        rows["RC_MAP_KILL_SW"] = replace(rows["RC_MAP_KILL_SW"], between=(1, channels))
     order = [row.name for row in px4_parameters.TABLE]
-    listed = sorted(rows.values(), key=lambda row: order.index(row.name))
+    used = [row for row in rows.values() if not row.is_unused(saved.values)]
+    listed = sorted(used, key=lambda row: order.index(row.name))
     if port := px4_parameters.SERIAL_PORTS.get(round(saved.values.get("UXRCE_DDS_CFG", 0))):
         listed.append(replace(px4_parameters.BAUD_RATE, name=f"SER_{port}_BAUD"))
     return listed + _tuning_rows(installation)

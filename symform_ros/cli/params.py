@@ -9,7 +9,7 @@ from typing import Any
 
 from symform_ros.bringup import px4_audit, px4_parameters
 from symform_ros.bringup.interfaces import RELEASES
-from symform_ros.bringup.px4_audit import Audit
+from symform_ros.bringup.px4_audit import _WRITTEN_BY, Audit
 from symform_ros.bringup.px4_parameters import Installation
 from symform_ros.bringup.setup import MAX_DOMAIN
 from symform_ros.cli.options import add_scenario
@@ -18,8 +18,6 @@ from symform_ros.scenario import qgc
 from symform_ros.scenario.load import load_scenario
 from symform_ros.scenario.model import Scenario
 
-_WRITTEN_BY = "Written by symform params"  # in a file's header: only such a file is replaced
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
@@ -27,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("files", nargs="*", type=Path, metavar="FILE", help="a saved .params file, or a .ulg")
     add("--write", type=Path, metavar="DIR", help="write DIR/<drone>.params, for QGroundControl")
-    add("--px4-release", choices=RELEASES, help="default: each file's own, or else the newest")
+    add("--px4-release", choices=RELEASES, help="default: each file's own, or else any")
     add("--json", action="store_true", help="print the audit as JSON")
 
 
@@ -37,7 +35,7 @@ def run(options: argparse.Namespace) -> int:
         raise InputError("give either files to audit, or --write DIR.")
     scenario = load_scenario(options.scenario, options.set)
     if options.write:
-        _write(scenario, options.write, options.px4_release or RELEASES[-1])
+        _write(scenario, options.write, options.px4_release)
         return 0
     files = [px4_audit.read(path) for path in options.files]
     audits = px4_audit.audit(scenario, files, options.px4_release, _shell_domain())
@@ -45,7 +43,7 @@ def run(options: argparse.Namespace) -> int:
         print(json.dumps({"files": [as_data(audit) for audit in audits]}, indent=1))
     else:
         for audit in audits:
-            print(_headline(audit), *(f"  {found.text}" for found in audit.findings), sep="\n")
+            print(_headline(audit), *_details(audit), sep="\n  ")
     return int(any(audit.findings for audit in audits))
 
 
@@ -61,14 +59,30 @@ def audit_described(scenario: Scenario) -> list[Audit]:
 
 def as_data(audit: Audit) -> dict[str, Any]:
     """Return an audit as JSON holds it."""
-    wrong = [asdict(found) for found in audit.findings]
-    return {"file": str(audit.path), "release": audit.release, "drone": audit.drone, "wrong": wrong}
+    return {
+        "file": str(audit.path),
+        "release": audit.release,
+        "drone": audit.drone,
+        "wrong": [asdict(found) for found in audit.findings],
+        "unset": [asdict(found) for found in audit.unset],
+        "notes": audit.notes,
+    }
 
 
 def _headline(audit: Audit) -> str:
     count = len(audit.findings)
-    verdict = f"{count} wrong" if count else "every parameter is right"
+    verdict = f"{count} wrong" if count or audit.unset else "every parameter is right"
+    if audit.unset:
+        verdict += f", and {len(audit.unset)} still to set by hand"
     return f"{audit.path}, for {audit.drone or 'any drone'} on PX4 {audit.release}: {verdict}"
+
+
+def _details(audit: Audit) -> list[str]:
+    return [
+        *(found.text for found in audit.findings),
+        *(f"Set by hand: {found.name}, {found.right}. {found.reason}" for found in audit.unset),
+        *(f"Note: {note}" for note in audit.notes),
+    ]
 
 
 def _shell_domain() -> int:
@@ -78,7 +92,7 @@ def _shell_domain() -> int:
     return int(text)
 
 
-def _write(scenario: Scenario, folder: Path, release: str) -> None:
+def _write(scenario: Scenario, folder: Path, release: str | None) -> None:
     """Write a file for each drone and spare, unless that would replace one that a lab saved."""
     drones = (*scenario.drones, *scenario.spares)
     paths = [folder / f"{drone.file_name}.params" for drone in drones]
@@ -87,14 +101,28 @@ def _write(scenario: Scenario, folder: Path, release: str) -> None:
             raise InputError(f"{path}: exists, and may be a drone's own. Name another folder.")
     domain = _shell_domain()
     folder.mkdir(parents=True, exist_ok=True)
+    earliest = release or RELEASES[0]
+    firmware = f"PX4 {release}" if release else f"any PX4 from {earliest} to {RELEASES[-1]}"
     for drone, path in zip(drones, paths, strict=True):
         values = px4_parameters.settings(Installation(scenario, drone, domain), release)
-        path.write_text(qgc.file_text(values, release, _WRITTEN_BY), encoding="utf-8")
+        text = qgc.file_text(values, earliest, f"{_WRITTEN_BY}, for {firmware}")
+        path.write_text(text, encoding="utf-8")
         namespace = f"-n {drone.px4_path()}" if drone.px4_path() else "no -n"
         print(f"{path}: {len(values)} parameters. Start its uxrce_dds_client with {namespace}.")
-    print(f"These are for PX4 {release}. Load each in QGroundControl, and reboot the drone.")
+    print(f"These are for {firmware}. Load each in QGroundControl, and reboot the drone.")
+    if not release:
+        print("No release has all of these parameters. --px4-release gives the best file for one.")
+    _print_steps_by_hand(scenario, earliest)
+
+
+def _print_steps_by_hand(scenario: Scenario, release: str) -> None:
+    rows = px4_parameters.rows_for(scenario, release).values()
     print("Set these by hand:")
-    by_hand = [*px4_parameters.rows_for(scenario, release).values(), px4_parameters.BAUD_RATE]
-    for row in by_hand:
-        if row.value is None and row.between:
+    for row in (*rows, px4_parameters.BAUD_RATE):
+        if row.is_required or row is px4_parameters.BAUD_RATE:
             print(f"  {row.name}: {' or '.join(row.alternatives())}. {row.reason}")
+    print("For a namespace, set UXRCE_DDS_CFG 0, and put this in etc/extras.txt, with your port:")
+    print("  uxrce_dds_client start -t serial -d /dev/ttyS1 -b 921600 -n NAMESPACE")
+    for row in rows:
+        if isinstance(row.value, int) and row.value in row.caveats:
+            print(f"Note: {row.name} is {row.value}. {row.caveats[row.value]}")

@@ -17,6 +17,7 @@ from symform_ros.scenario.model import Scenario
 _SPACING_TOLERANCE = 0.02  # m by which drones may stand closer than min_distance, for pose noise
 START_TOLERANCE = 0.5  # m between a drone and its start
 SWAP_REMEDY = "Check for swapped bodies, or put each drone on its own start."
+_SILENT = "bridge: silent. Start its nodes, in this ROS domain."
 
 
 def fleet_checksum(scenario: Scenario) -> int:
@@ -35,12 +36,14 @@ def fleet_checksum(scenario: Scenario) -> int:
     return zlib.crc32(repr(shared).encode(), int(scenario.nodes_onboard))
 
 
-def fleet_problems(scenario: Scenario, states: Sequence[State | None]) -> list[list[str]]:
-    """Return each drone's own failed checks, and those that show only across the fleet."""
-    problems = [
-        list(state.problems) if state else ["bridge: silent. Start its nodes, in this ROS domain."]
-        for state in states
-    ]
+def fleet_problems(
+    scenario: Scenario, states: Sequence[State | None], silent: str = _SILENT
+) -> list[list[str]]:
+    """Return each drone's own failed checks, and those that show only across the fleet.
+
+    `silent` is the problem of a drone that has no state.
+    """
+    problems = [list(state.problems) if state else [silent] for state in states]
     heard = {drone: state for drone, state in enumerate(states) if state}
     for check in (_configuration_problems, _spacing_problems, _exchanged_starts, _fix_problems):
         for drone, problem in check(scenario, heard):

@@ -21,6 +21,10 @@ from symform_ros.scenario.model import Scenario
 _DISCOVERY_TIME = 3.0  # s to wait for the bridges that are already running
 _MIN_CHECK_TIME = 3.0  # s after that, before the fleet may pass: its links take that to measure
 _PING_PERIOD = 0.1  # s
+_NO_PX4_MSGS = (
+    "bridge: silent, and PX4 cannot be asked directly, since px4_msgs is not installed here. "
+    "Source a workspace that has px4_msgs, of the firmware's release."
+)
 
 
 class _StateListener(TickedNode):
@@ -77,11 +81,16 @@ def inspect_fleet(
 
         PollingExecutor([listener], simulated=False).run(discovery_is_over)
         found = states()
-        bridges = _temporary_bridges(scenario, found, fleet)
+        has_px4_msgs = importlib.util.find_spec("px4_msgs") is not None
+        bridges = _temporary_bridges(scenario, found, fleet) if has_px4_msgs else []
         PollingExecutor([listener, *bridges], simulated=False).run(check_is_over)
         for drone, state in enumerate(found):
             on_links(drone, listener.link_monitor.recent(drone), bool(bridges) and state is None)
-        return list(zip(states(), fleet_problems(scenario, states()), strict=True))
+        if has_px4_msgs:
+            problems = fleet_problems(scenario, states())
+        else:
+            problems = fleet_problems(scenario, states(), _NO_PX4_MSGS)
+        return list(zip(states(), problems, strict=True))
     finally:
         rclpy.shutdown()
 
@@ -89,8 +98,6 @@ def inspect_fleet(
 def _temporary_bridges(
     scenario: Scenario, states: Sequence[State | None], fleet: str
 ) -> list[BridgeNode]:
-    """Create a bridge for each drone that has sent no state, if px4_msgs is installed."""
-    if not importlib.util.find_spec("px4_msgs"):
-        return []
+    """Create a bridge for each drone that has sent no state."""
     missing = [drone for drone, state in enumerate(states) if state is None]
     return [BridgeNode(scenario, drone, obedient=False, fleet=fleet) for drone in missing]

@@ -194,6 +194,8 @@ def test_simulated_capture_has_the_settings_that_a_lab_is_told_to_make():
 
 def test_px4_is_told_that_gazebos_gps_has_no_delay():
     assert sitl_parameters(load_scenario("dome"), "gazebo")["EKF2_GPS_DELAY"] == 0
+    assert sitl_parameters(load_scenario("dome"), "gazebo", "1.18")["SENS_GPS0_DELAY"] == 0
+    assert "SENS_GPS0_DELAY" not in sitl_parameters(load_scenario("dome"), "gazebo", "1.17")
 
 
 def test_a_px4_without_mavlink_flies_on_gps_and_says_so(installed):

@@ -13,6 +13,8 @@ from symform_ros.scenario.load import load_scenario
 
 LAB = ROOT / "examples/lab.yaml"
 OFFSET = "--set=drones.1.marker_offset=[0.05, 0.02, 0.15]"
+GPS = "--set=poses={source: gps, origin: [47.4, 8.5]}"
+BY_HAND = {"RC_MAP_KILL_SW": 5, "UXRCE_DDS_CFG": 0}
 
 
 @pytest.fixture(autouse=True)
@@ -26,7 +28,7 @@ def saved(path, version="1.17", scenario=LAB, **changes):
     release = version if version in RELEASES else RELEASES[0]
     drone = px4_parameters.Installation(scenario, scenario.drones[0])
     values = px4_parameters.settings(drone, release)
-    values |= {"SYS_AUTOSTART": 4001, "RC_MAP_KILL_SW": 5, "MPC_XY_VEL_P_ACC": 1.8} | changes
+    values |= {"SYS_AUTOSTART": 4001, "MPC_XY_VEL_P_ACC": 1.8} | BY_HAND | changes
     lines = ["# Onboard parameters for Vehicle 1", "#", f"# Version: {version}.1 rc"]
     for name, value in sorted(values.items()):
         if isinstance(value, float):
@@ -64,6 +66,17 @@ def wrong(symform, *arguments):
     return names
 
 
+def written(symform, folder, *arguments):
+    assert symform("params", LAB, "--write", folder, *arguments)[0] == 0
+    return qgc.read_values(folder / "red.params")
+
+
+def loaded(path, version, values):
+    """Write the file that a drone saves, once it has these values and those set by hand."""
+    path.write_text(qgc.file_text(values | BY_HAND | {"SYS_AUTOSTART": 4001}, version, ""))
+    return path
+
+
 @pytest.mark.parametrize("release", RELEASES)
 def test_the_written_files_pass_the_audit_and_have_the_form_that_qgc_loads(
     symform, tmp_path, release
@@ -81,6 +94,53 @@ def test_the_written_files_pass_the_audit_and_have_the_form_that_qgc_loads(
     assert values["COM_OBL_RC_ACT"][0] == ("0" if release < "1.16" else "4")
     assert ("UXRCE_DDS_SYNCT" in values) == (release != "1.14")
     assert ("COM_RC_OVERRIDE" in values) == (release != "1.18")
+
+
+@pytest.mark.parametrize("release", [None, *RELEASES])
+def test_the_written_file_leaves_the_pilot_the_sticks_and_the_kill(symform, tmp_path, release):
+    values = written(symform, tmp_path, *(["--px4-release", release] if release else []))
+    assert values["COM_FAIL_ACT_T"] == 0.2
+    assert values["COM_RC_IN_MODE"] == (5 if release in ("1.17", "1.18") else 3)
+    assert (values["COM_RCL_EXCEPT"], values["COM_FLT_TIME_MAX"]) == (0, -1)
+    assert values.get("MAN_KILL_GEST_T") == (None if release == "1.14" else 1)
+    if release != "1.18":
+        assert (values["COM_RC_OVERRIDE"], values["COM_KILL_DISARM"]) == (3, 0)
+
+
+@pytest.mark.parametrize("release", RELEASES)
+@pytest.mark.parametrize("poses", [[], [GPS]], ids=["capture", "gps"])
+def test_the_file_for_no_release_is_right_on_each(symform, tmp_path, release, poses):
+    values = written(symform, tmp_path / "any", *poses)
+    assert values.keys() >= written(symform, tmp_path, "--px4-release", release, *poses).keys()
+    assert wrong(symform, loaded(tmp_path / "a.params", release, values), *poses) == []
+    assert values["COM_OBL_RC_ACT"] == (4 if poses else 0)
+    assert not [name for name in values if name.startswith(("RC_", "BAT", "CBRK_"))]
+
+
+def test_the_files_for_capture_and_gps_undo_each_other(symform, tmp_path):
+    capture = written(symform, tmp_path / "capture")
+    gps = written(symform, tmp_path / "gps", GPS)
+    assert (capture | gps, gps | capture) == (gps, capture)
+    assert (gps["EKF2_MAG_TYPE"], gps["SYS_HAS_MAG"], gps["EKF2_EV_CTRL"]) == (0, 1, 0)
+    left = {name: capture[name] for name in ("EKF2_EV_CTRL", "EKF2_MAG_TYPE", "SYS_HAS_MAG")}
+    assert wrong(symform, loaded(tmp_path / "a.params", "1.17", gps | left), GPS) == list(left)
+    two_antennas = gps | left | {"EKF2_GPS_CTRL": 15, "EKF2_EV_CTRL": 0}
+    assert wrong(symform, loaded(tmp_path / "a.params", "1.17", two_antennas), GPS) == []
+
+
+def test_a_written_file_is_not_called_right_until_the_rest_is_set_by_hand(symform, tmp_path):
+    _, steps, _ = symform("params", LAB, "--write", tmp_path)
+    assert "For a namespace, set UXRCE_DDS_CFG 0" in steps
+    status, out, _ = symform("params", LAB, tmp_path / "red.params")
+    assert (status, "0 wrong, and 2 still to set by hand" in out) == (0, True)
+    assert all(f"Set by hand: {name}" in out and name in steps for name in BY_HAND)
+
+
+def test_a_file_that_names_no_release_must_do_for_all(symform, tmp_path):
+    values = written(symform, tmp_path, "--px4-release", "1.18") | BY_HAND
+    path = tmp_path / "a.params"
+    path.write_text("".join(f"{name} {value}\n" for name, value in values.items()))
+    assert wrong(symform, path) == ["COM_RC_OVERRIDE", "COM_KILL_DISARM"]
 
 
 def test_writing_replaces_only_its_own_files(symform, tmp_path):
@@ -119,6 +179,73 @@ def test_sitl_flies_what_a_lab_is_given(backend):
 )
 def test_exactly_the_wrong_parameters_are_named(symform, tmp_path, changes, names):
     assert wrong(symform, saved(tmp_path / "a.params", **changes)) == names
+
+
+@pytest.mark.parametrize(
+    ("version", "name", "wrong_values", "right_values"),
+    [
+        ("1.17", "COM_FAIL_ACT_T", [0.0, 0.1, 5.0], [0.2, 0.5]),
+        ("1.17", "COM_RC_OVERRIDE", [0, 1, 2], [3]),
+        ("1.17", "COM_RC_STICK_OV", [80.0], [10.0]),
+        ("1.17", "COM_RC_IN_MODE", [1, 2, 4, 6, 8], [0, 3, 5, 7]),
+        ("1.16", "COM_RC_IN_MODE", [1, 4, 5], [0, 3]),
+        ("1.17", "COM_RC_LOSS_T", [10.0], [1.0]),
+        ("1.17", "COM_RCL_EXCEPT", [4, 7, 31], [1, 27]),
+        ("1.17", "RC_MAP_KILL_SW", [None, 0], [18]),
+        ("1.17", "RC_KILLSWITCH_TH", [1.0, -1.0], [0.75, -0.25]),
+        ("1.17", "RC_CHAN_CNT", [0], [8]),
+        ("1.17", "UXRCE_DDS_CFG", [None], [0, 1000]),
+        ("1.17", "MAN_KILL_GEST_T", [0.01, 15.0], [-1.0]),
+        ("1.17", "COM_THROW_EN", [1], [0]),
+        ("1.17", "CBRK_FLIGHTTERM", [0], [121212]),
+        ("1.16", "COM_POSCTL_NAVL", [1], [0]),
+        ("1.17", "COM_FLT_TIME_MAX", [600], [-1, 0]),
+        ("1.15", "COM_FLTT_LOW_ACT", [3], [0]),
+        ("1.17", "COM_ACT_FAIL_ACT", [1, 3, 4], [2]),
+        ("1.17", "COM_IMB_PROP_ACT", [1], [-1, 2]),
+        ("1.17", "COM_WIND_MAX_ACT", [2, 3, 4], [1, 5]),
+        ("1.14", "COM_WIND_MAX", [8.0], [-1.0]),
+        ("1.17", "COM_WIND_MAX", [], [8.0]),
+        ("1.17", "COM_POS_LOW_EPH", [1.0], [-1.0]),
+        ("1.17", "NAV_TRAFF_AVOID", [2, 4], [0, 3]),
+        ("1.18", "COM_GNSSLOSS_ACT", [1, 3], [0, 2]),
+        ("1.18", "COM_ARM_ODID", [3, 5], [2, 4]),
+        ("1.18", "COM_PARACHUTE", [3], [2, 4]),
+    ],
+)
+def test_what_overrules_the_pilot_or_starts_return_is_named(
+    symform, tmp_path, version, name, wrong_values, right_values
+):
+    for value in (*wrong_values, *right_values):
+        path = saved(tmp_path / "a.params", version, **{name: value})
+        assert wrong(symform, path) == ([name] if value in wrong_values else []), value
+
+
+def test_a_kill_switch_on_a_channel_that_the_radio_lacks_is_named(symform, tmp_path):
+    assert wrong(symform, saved(tmp_path / "a.params", RC_CHAN_CNT=4)) == ["RC_MAP_KILL_SW"]
+
+
+def test_a_capacity_is_wrong_only_where_it_must_start_return(symform, tmp_path):
+    for release, names in (("1.14", ["BAT1_CAPACITY"]), ("1.15", [])):
+        values = written(symform, tmp_path, GPS, "--px4-release", release)
+        path = loaded(tmp_path / "a.params", release, values | {"BAT1_CAPACITY": 5000.0})
+        assert wrong(symform, path, GPS) == names
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "said"),
+    [
+        ("UXRCE_DDS_CFG", 0, "extras.txt must start the client"),
+        ("UXRCE_DDS_CFG", 1000, "a client with no namespace"),
+        ("COM_RC_IN_MODE", 3, "ignores the radio and its kill switch"),
+        ("COM_OBL_RC_ACT", 0, "the pilot must land it"),
+        ("CBRK_SUPPLY_CHK", 894281, "no battery failsafe"),
+    ],
+)
+def test_a_value_that_leaves_something_to_the_lab_gets_a_note(symform, tmp_path, name, value, said):
+    status, out, _ = symform("params", LAB, saved(tmp_path / "a.params", **{name: value}))
+    (note,) = [line for line in out.splitlines() if line.startswith(f"  Note: {name} is {value}.")]
+    assert (status, said in note) == (0, True)
 
 
 def test_a_finding_gives_the_value_the_right_one_and_why(symform, tmp_path):

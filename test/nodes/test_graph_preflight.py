@@ -74,6 +74,46 @@ def test_preflight_names_the_cause(peers, release, expected):
 
 @generated
 @pytest.mark.long
+def test_preflight_says_that_px4_msgs_is_missing():
+    with isolation.reserve_domain() as domain:
+        command = [*SYMFORM, "preflight", "four_drones", f"--domain={domain}", "--timeout=1"]
+        result = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=100)
+    assert (result.returncode, result.stdout.count("px4_msgs is not installed")) == (1, 4)
+
+
+@generated
+def test_a_px4_msgs_without_one_of_our_messages_gets_one_message(tmp_path):
+    (tmp_path / "px4_msgs").mkdir()
+    (tmp_path / "px4_msgs/msg.py").write_text("class VehicleGnss: ...\n")
+    script = (
+        f"import sys; sys.path.insert(0, {str(tmp_path)!r})\n"
+        "from symform_ros.nodes.runtime.wire import px4, px4_class; px4_class(px4.SensorGps)"
+    )
+    command = [sys.executable, "-c", script]
+    result = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert "InputError: the installed px4_msgs has no SensorGps" in result.stderr
+
+
+@pytest.mark.parametrize(
+    "peers",
+    [
+        {"ROS_STATIC_PEERS": "red;green"},
+        {"ROS_DISCOVERY_SERVER": "station:11811"},
+        {"FASTRTPS_DEFAULT_PROFILES_FILE": "/lab.xml"},
+        {"CYCLONEDDS_URI": "/lab.xml"},
+    ],
+    ids=lambda peers: next(iter(peers)),
+)
+def test_discovery_by_unicast_is_not_taken_for_a_simulation(monkeypatch, peers):
+    monkeypatch.setattr(os, "environ", {"RMW_IMPLEMENTATION": "rmw_cyclonedds_cpp"})
+    isolation.confine_this_process(80)
+    assert isolation.is_confined()
+    os.environ.update(peers)
+    assert not isolation.is_confined()
+
+
+@generated
+@pytest.mark.long
 def test_an_interrupted_build_recovers(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     build = "from symform_ros.bringup.interfaces import *; px4_msgs_environment('1.16')"

@@ -14,19 +14,19 @@ _MAX_GROWTH = 1.0  # m, so that a step in the reported error does not count twic
 _DRIFT_WINDOW = 0.5  # s over which an error's rate is taken: two or three of a receiver's reports
 _DRIFT_RATE = 0.15  # m/s: under a third of the sideways speed at which a touchdown is a strike
 _MAX_DRIFT_TIME = 15.0  # s after which a drift is no longer waited out, since the battery drains
-_FIX_NAMES = {3: "3D", 4: "DGPS", 5: "RTK float", 6: "RTK fixed"}
+_FIX_NAMES = {px4.FIX_3D: "3D", 4: "DGPS", 5: "RTK float", 6: "RTK fixed"}
 
 
 def has_fix(gps: px4.SensorGps | None) -> bool:
-    """Say whether a receiver has a 3D fix or better."""
-    return gps is not None and gps.fix_type >= px4.FIX_3D
+    """Say whether a receiver has a 3D fix or better. Type 8, extrapolated, is no fix."""
+    return gps is not None and gps.fix_type in _FIX_NAMES
 
 
 def fix_name(gps: px4.SensorGps | None) -> str:
     """Return the kind of fix in words, or nothing if no receiver is heard."""
     if gps is None:
         return ""
-    return _FIX_NAMES.get(gps.fix_type, "3D") if has_fix(gps) else "none"
+    return _FIX_NAMES.get(gps.fix_type, "none")
 
 
 def position_error(

@@ -140,9 +140,17 @@ def capture_class(feed: CaptureFeed) -> Any:
 
 
 def px4_class(kind: type) -> Any:
-    """Return the installed px4_msgs class for one of the `px4` module's dataclasses."""
+    """Return the installed px4_msgs class for one of the `px4` module's dataclasses.
+
+    Raise InputError if it has none: after 1.18, PX4 replaced SensorGps by VehicleGnss.
+    """
     import px4_msgs.msg  # only the nodes that talk to PX4 need it
 
+    if not hasattr(px4_msgs.msg, kind.__name__):
+        raise InputError(
+            f"the installed px4_msgs has no {kind.__name__}, so it is not of a supported release. "
+            "Use PX4 1.14 to 1.18, and the release branch of px4_msgs that matches."
+        )
     return getattr(px4_msgs.msg, kind.__name__)
 
 

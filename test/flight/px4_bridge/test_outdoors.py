@@ -128,6 +128,12 @@ def test_losing_the_fix_does_not_narrow_the_margins():
     assert (state.fix, state.error) == ("none", (0.4, 0.4))
 
 
+def test_an_extrapolated_position_is_no_fix():
+    flight = with_accuracy(Flight("triangle", GPS), 8, 0.1, 0.1).fly_for(3)
+    state = flight.bridges[0].state(flight.world.now)
+    assert (state.fix, any(line.startswith("gps:") for line in state.problems)) == ("none", True)
+
+
 def test_the_error_is_the_worse_of_the_estimators_and_the_receivers():
     estimate = Estimator((0, 0, 0), False, (0, 0)).report((0, 0, 0), (0, 0, 0), 9.0)
     assert position_error(estimate, None, (0, 0, 0)) == (0, 0)
