@@ -114,6 +114,7 @@ class Order:
     causes: tuple[tuple[int, str], ...] = ()  # each dropped drone, and the value of its Fault
     ended_early: bool = False  # whether the operator began the landing before the time was up
     held_in: Phase | None = None  # TAKEOFF or LANDING, if the operator's hold has interrupted it
+    holds: int = 0  # how many holds were asked for, by which a script tells its own from others'
 
     def phase_of(self, drone: int) -> Phase:
         """Return the phase that one drone is to fly. A landing or a kill is for all."""

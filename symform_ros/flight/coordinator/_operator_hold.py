@@ -25,7 +25,8 @@ def hold(context: MissionContext, now: float) -> None:
     phase = context.phase
     interrupted = {Phase.ARMING: Phase.TAKEOFF, Phase.TAKEOFF: phase, Phase.LANDING: phase}
     held_in = interrupted.get(phase, context.order.held_in)
-    context.order = replace(context.order, paused=True, held_in=held_in)
+    holds = context.order.holds + 1
+    context.order = replace(context.order, paused=True, held_in=held_in, holds=holds)
     context.rearming = ()
     context.events.append("holding for the operator")
     if phase in (Phase.GROUND, Phase.LANDING):
