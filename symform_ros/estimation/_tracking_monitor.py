@@ -4,10 +4,10 @@ Each model of model_bank.py predicts the velocity from the setpoints. Its residu
 the measured velocity less that, less a slow bias of up to _MAX_BIAS, and smoothed. Horizontally
 and vertically apart, the statistic is
 
-    min over the models of  mean(|r|^2) / sigma^2,    sigma^2 = gusts^2 + noise^2
+    min over the models of  mean(|r|^2 - (_MODEL_ERROR |r_0|)^2) / (gusts^2 + noise^2)
 
-with the mean over about a second. A vehicle that is merely slow, quick or ringing fits one of the
-models. One that flies sideways, sinks or stays put fits none.
+where r_0 is the residual of a model that does not respond at all. A vehicle that is merely slow,
+quick or ringing fits one of the models. One that flies sideways, sinks or stays put fits none.
 
 The threshold is that of a single |r|^2, with two degrees of freedom. A mean of several has a
 lighter tail, so FALSE_ALARM_PROBABILITY is an upper bound, if the residual is Gaussian.
@@ -22,13 +22,14 @@ from symform_ros.arrays import ZERO, Vector, minus, plus, scaled
 from symform_ros.control.vehicle import Vehicle
 from symform_ros.estimation.model_bank import SAMPLE, _ModelErrors
 
-FALSE_ALARM_PROBABILITY = 1e-7  # of each test in any one second, in gusts of 3 m/s
+FALSE_ALARM_PROBABILITY = 1e-7  # of each test on any one sample, in gusts of 3 m/s
 _THRESHOLD = float(chdtri(2, FALSE_ALARM_PROBABILITY))
 # The residual's standard deviation on each axis, in m/s, as measured on the stand-in.
 _HORIZONTAL_SIGMA = 0.055  # in such gusts
 _VERTICAL_SIGMA = 0.1  # in those, and in another drone's downwash
 _BIAS_TIME = 0.6  # s. Gusts are slower than this, and a drone with a wrong heading circles faster.
 _MAX_BIAS = 0.8  # m/s on each axis, by which wind or an estimator may keep a drone off its setpoint
+_MODEL_ERROR = 0.25  # the share of a manoeuvre by which the nearest of the models may be off
 _SMOOTHING_TIME = 0.3  # s
 _MEAN_TIME = 0.3  # s
 _FILTERED_NOISE = 0.5  # the share of a pose's noise that is left in the filtered position
@@ -94,13 +95,14 @@ class TrackingMonitor:
         error = self._errors.sample(limited, np.array([velocity]), np.ones(1, dtype=bool))
         bias = self._errors.bias
         error += bias - np.minimum(np.maximum(bias, -_MAX_BIAS), _MAX_BIAS)
-        error = error[:, 0, :-1]  # the last is the null model
+        error = error[:, 0]
         if landing:
             error[2] = np.minimum(error[2], 0)
         self._residual = self._residual + SAMPLE / _SMOOTHING_TIME * (error - self._residual)
         change = self._residual**2 - self._mean_square
         self._mean_square = self._mean_square + SAMPLE / _MEAN_TIME * change
-        east, north, up = self._mean_square
+        # The last model does not respond, so its residual is the size of the manoeuvre.
+        east, north, up = self._mean_square[:, :-1] - _MODEL_ERROR**2 * self._mean_square[:, -1:]
         variance = (_FILTERED_NOISE * noise / _SMOOTHING_TIME) ** 2
         self.horizontal = (
             float((east + north).min()) / (_HORIZONTAL_SIGMA**2 + variance) / _THRESHOLD

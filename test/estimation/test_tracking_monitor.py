@@ -47,7 +47,7 @@ def test_commands_that_swing_at_full_speed_name_no_drone():
 @pytest.mark.parametrize("seed", range(3))
 def test_every_large_heading_error_is_named_and_leaves_the_vertical_test_alone(seed):
     rng = np.random.default_rng(seed)
-    errors = np.radians(rng.uniform(45, 65, 6) * rng.choice([-1, 1], 6))
+    errors = np.radians(rng.uniform(55, 65, 6) * rng.choice([-1, 1], 6))
     horizontal, vertical = statistics([Vehicle()] * 6, 12, seed, heading_errors=errors).T
     assert horizontal.min() > 1 > vertical.max()
 

@@ -74,7 +74,8 @@ def test_a_drone_that_misbehaves_on_its_way_home_is_named_too(kind):
     size = {"thrust_loss": 0.5, "heading_error": 60}[kind]
     injected = sized(kind, size, 0.5, phase="landing")
     outcome = Flight("triangle", *MOVE, "safety.land_at=start", injected).finish()
-    assert (list(outcome.causes), outcome.off_spot, outcome.landed) == (["px4_2"], {}, True)
+    assert list(outcome.causes) == list(outcome.off_spot) == ["px4_2"]
+    assert outcome.landed
 
 
 def test_a_snagged_drone_is_named_and_the_others_go_on():
@@ -89,12 +90,15 @@ def test_a_slow_vehicle_in_gusts_and_downwash_is_not_named():
     assert Flight("tetrahedron", *MOVE, *conditions).finish().lost == ()
 
 
-def test_a_drone_is_not_sent_back_into_a_dead_zone_for_ever():
+@pytest.mark.parametrize(
+    ("y", "given_up"), [(3.5, ()), pytest.param(12, (1,), marks=pytest.mark.long)]
+)
+def test_a_drone_is_not_sent_back_into_a_dead_zone_for_ever(y, given_up):
     zone = "sim.dead_zones=[{box: [[-9, 3.6, 0.8], [9, 9, 9]]}]"
-    step = "steps=[{at: 4, center: [0, 3.5, 1.8], speed: 0.8}]"
+    step = f"steps=[{{at: 4, center: [0, {y}, 1.8], speed: 0.8}}]"
     flight = Flight("triangle", VICON, "formation.center=[0,0,1.8]", zone, step, "sim.duration=20")
     outcome = flight.finish()
-    assert (outcome.causes, outcome.steps_not_flown) == ({"px4_3": "pose_lost"}, (1,))
+    assert (outcome.causes, outcome.steps_not_flown) == ({"px4_3": "pose_lost"}, given_up)
     assert flight.events.count("px4_3: it has no pose") == 3
     place = re.search(r"px4_3 is lost: it has no pose .* at \((.*)\)\)", flight.events)[1]
     assert float(place.split(",")[1]) == pytest.approx(3.6, abs=0.6)

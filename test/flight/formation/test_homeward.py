@@ -38,10 +38,10 @@ def test_a_drone_whose_link_returns_goes_on_home(source, gap):
 def test_a_drone_that_stays_cut_off_lands_where_it_is():
     flight = Flight("triangle", *AWAY, outage(60, "px4_1"))
     starts = flight.world.positions.copy()
-    assert flight.finish().causes == {"px4_1": "drone_silent"}
+    outcome = flight.finish()
+    assert (outcome.causes, outcome.too_close(0.8)) == ({"px4_1": "drone_silent"}, False)
     assert not any(flight.fly_for(10).armed)
-    is_home = np.linalg.norm(flight.world.positions - starts, axis=1) < 0.15
-    assert is_home.tolist() == [False, True, True]
+    assert np.linalg.norm(flight.world.positions[0] - starts[0]) > 5
 
 
 def test_a_drone_that_is_down_on_raised_ground_is_kept_clear_of_there():
