@@ -26,7 +26,13 @@ SHAPE_WEIGHTS = {
     "hexagon": 1, "octahedron": 1, "prism:3": 1, "cube": 1,
 }  # fmt: skip
 STAMPED = "vicon_receiver"
-SOURCE_WEIGHTS = {STAMPED: 14, "vicon_receiver_mm": 3, "px4": 3}
+UNSTAMPED = "vicon_receiver_mm"
+SOURCE_WEIGHTS = {STAMPED: 14, UNSTAMPED: 3, "px4": 3}
+NETWORKS_OF_ROW = {
+    "stalling": ["stalling"],
+    "false-pose": ["busy"],
+    "noisy": ["perfect", "good", "busy", "stalling"],
+}
 HALL = {"fence_min": [-10, -10, 0.3], "fence_max": [10, 10, 7]}
 SETTLING_TIME = 3.0  # s from the end of the move to the landing
 TAKEOFF_TIME = 6.0  # s
@@ -59,8 +65,10 @@ def scenario_of(row, seed):
         "drones": drones_on_pads(rng, (HORIZONTAL | STACKED)[shape]),
         "sim": {"seed": seed, "pose_noise": rng.choice([0, 0.0005, 0.002])},
     }
+    if row == "noisy":
+        _make_noisy(scenario, rng)
     _add_move(scenario, rng)
-    networks = {"stalling": ["stalling"], "false-pose": ["busy"]}.get(row, ["good", "busy"])
+    networks = NETWORKS_OF_ROW.get(row, ["good", "busy"])
     scenario["sim"]["nodes"] = ("ground", "onboard")[seed % 2]
     scenario["sim"]["network"] = networks[seed // 2 % len(networks)]
     if row in _FAULT_OF_ROW:
@@ -71,6 +79,14 @@ def scenario_of(row, seed):
 def on_a_perfect_network(scenario):
     """Return the same mission with every node on one computer, and no network in between."""
     return scenario | {"sim": scenario["sim"] | {"network": "perfect", "nodes": "ground"}}
+
+
+def _make_noisy(scenario, rng):
+    """Give the mission positions as from UWB: 10 cm of noise at 10 Hz."""
+    scenario["formation"] |= {"edge": 2.6, "tolerance": 0.1}
+    scenario["poses"] = {"source": rng.choice(3 * ["pose_stamped"] + [UNSTAMPED]), "rate": 10}
+    scenario["safety"] = {"land_at": rng.choice(["here", "start"])}
+    scenario["sim"]["pose_noise"] = 0.1
 
 
 def _add_move(scenario, rng):
@@ -187,7 +203,8 @@ class WatchedMission(SimulatedFlight):
     def _count_pose_checks(self, drone):
         monitor = self.bridges[drone].pose_monitor
         now = self.now_of(drone)
-        alarmed = monitor.active_fault(now) not in (None, Fault.POSE_LOST)
+        fault = monitor.active_fault(now)
+        alarmed = monitor.consistency.test.alarm or fault not in (None, Fault.POSE_LOST)
         self.pose_checks.alarms += alarmed and not self._alarmed[drone]
         self._alarmed[drone] = alarmed
         if monitor.aloft:

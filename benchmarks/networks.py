@@ -28,6 +28,7 @@ ROWS = {
     "stalling": Row("`stalling`", 50, timed=True),
     "outage": Row("The access point is out for 0.5 to 2.5 s", 50, allowed=(HOLD, SOFTENED)),
     "clock": Row("A clock steps by up to 5 s", 20, allowed=(HOLD, SOFTENED)),
+    "noisy": Row("10 cm of noise at 10 Hz", 50, allowed=(HOLD,)),
     "false-pose": Row("A pose freezes or slides, on `busy`", 50),
 }
 

@@ -7,11 +7,9 @@ within millimetres, which ends the nudge. A frozen one does not, and fails the r
 
 import math
 
-from scipy.special import chdtri
-
 from symform_ros.arrays import Vector, towards
+from symform_ros.estimation._noise import NOISE_BOUND
 
-_MOVED = math.sqrt(chdtri(3, 1e-6))  # standard deviations from which a pose has moved
 _RECENT_WEIGHT = 0.15  # of each new pose in the recent mean, which sees a smaller move
 _DELAY = 1.0  # s of stillness before a nudge
 _FIRST_SPEED = 0.002  # m/s
@@ -31,7 +29,7 @@ class Nudge:
 
     def update(self, position: Vector, noise: float, aloft: bool, dt: float) -> bool:
         """Take a pose, with its noise in m. Say whether it has moved."""
-        radius = _MOVED * noise + 1e-9
+        radius = NOISE_BOUND * noise + 1e-9
         has_moved = math.dist(position, self._mean) > radius or self._has_crept(position, radius)
         if has_moved:
             self._direction *= -1 if self._still_for > _DELAY else 1

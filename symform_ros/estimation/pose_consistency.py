@@ -3,21 +3,22 @@
 import math
 from collections import deque
 
-from symform_ros.arrays import ZERO, Vector, minus, towards
+import numpy as np
+
+from symform_ros.arrays import ZERO, Vector, minus
+from symform_ros.estimation._noise import NoiseMeter
 from symform_ros.estimation.nudge import Nudge
 from symform_ros.estimation.odometry import MAX_GAP, Odometry
 from symform_ros.estimation.residual_test import ResidualTest
 
 _TIMING = 0.05  # s by which a pose's time may be off, beyond its stated delay
-_NOISE_WEIGHT = 0.1  # of each new pose in the estimate of the noise
-_BEND_PER_SIGMA = 3.9  # the mean size of white noise's second difference, in 3 dimensions
 
 
 class PoseConsistency:
     """Forms the residual for `test`, and estimates the poses' noise.
 
-    The noise comes from the residual's second difference, in which a steady slide does not show.
-    It includes the jitter of a driver that stamps on receipt, which grows with the speed.
+    The noise is the residual's. It includes the jitter of a driver that stamps on receipt, which
+    grows with the speed.
 
     Poses that are not `independent` come from PX4 itself, and follow each of its corrections. They
     are tested only while they stay still.
@@ -26,19 +27,43 @@ class PoseConsistency:
     def __init__(self, odometry: Odometry, delay: float, slack: float, independent: bool) -> None:
         self._odometry = odometry
         self._delay = delay
+        self._slack = slack
         self._independent = independent
         self.nudge = Nudge()
         self.test = ResidualTest(slack, delay + _TIMING)
         self._waiting: deque[tuple[float, Vector, Vector]] = deque(maxlen=50)
-        self._residuals: deque[Vector] = deque(maxlen=2)
+        self._noise = NoiseMeter()
         self._time = -math.inf  # of the last pose that was compared
+        self._error = 0.0
         self._untested_for = 0.0  # s
-        self._first_suspect = ZERO  # the pose with which the present suspicion began
-        self.noise = 0.0  # m: the standard deviation on each axis
-        self.is_frozen = False  # whether a suspect pose has hardly moved, for all its residual
+        self._suspects: deque[Vector] = deque([ZERO], 100)  # the poses of the present suspicion
 
-    def add(self, time: float, measured: Vector, filtered: Vector) -> None:
-        """Take a pose as measured and as filtered, with the local time of its stamp."""
+    @property
+    def noise(self) -> float:
+        """The poses' standard deviation on each axis, in m."""
+        return self._noise.sigma
+
+    @property
+    def is_moving(self) -> bool:
+        """Whether the suspect poses follow a path. This is von Neumann's ratio test.
+
+        Poses that only scatter about one place are as far from their mean, in the mean square, as
+        half their successive differences. Those on a path are farther.
+        """
+        steps = np.diff(np.array(self._suspects), axis=0)
+        return bool(len(steps) * self._spread() ** 2 > (steps**2).sum())
+
+    @property
+    def is_frozen(self) -> bool:
+        """Whether the suspect poses stay in one place, and are precise enough to show that."""
+        return not self.is_moving and self._spread() < self.test.distance / 8
+
+    def add(self, time: float, measured: Vector, filtered: Vector, error: float = 0.0) -> None:
+        """Take a pose as measured and as filtered, with the local time of its stamp.
+
+        `error` is the filtered one's standard deviation, in m.
+        """
+        self._error = error
         self._waiting.append((time - self._delay, measured, filtered))
 
     def update(self, has_reference: bool, in_flight: bool) -> None:
@@ -49,7 +74,8 @@ class PoseConsistency:
             odometry, velocity = self._odometry.at(time)
             dt = min(max(time - self._time, 0.0), 2 * MAX_GAP)
             self._time = time
-            self._update_noise(minus(measured, odometry), has_reference and dt <= MAX_GAP)
+            is_smooth = dt <= MAX_GAP and (has_reference or not in_flight)
+            self._noise.update(minus(measured, odometry), is_smooth)
             has_moved = self.nudge.update(measured, self.noise, in_flight, dt)
             self._untested_for += dt
             may_begin = in_flight and dt <= MAX_GAP
@@ -57,22 +83,24 @@ class PoseConsistency:
             if not (test.alarm or (is_testable and (test.suspect or may_begin))):
                 test.restart()
             if not test.suspect:
-                self._first_suspect = measured
+                self._suspects.clear()
+            self._suspects.append(measured)
             self._run_test(minus(filtered, odometry), velocity, has_moved)
-            self.is_frozen = math.dist(measured, self._first_suspect) < test.distance / 4
 
     def _run_test(self, residual: Vector, velocity: Vector, has_moved: bool) -> None:
-        """Dead reckoning would move a live pose, so a still one gains no time and ends no alarm."""
+        """Dead reckoning would move a live pose, so a still one ends no trial and no alarm.
+
+        Nor does it gain time, unless its noise could hide such a move.
+        """
         test = self.test
-        elapsed = self._untested_for if has_moved or not test.suspect else 0.0
+        elapsed = self._untested_for
+        if test.suspect and not has_moved:
+            elapsed = min(elapsed, test.time_left) if self._spread() > self._slack else 0.0
         self._untested_for -= elapsed
         if has_moved or not test.alarm:
-            test.update(residual, velocity, self.noise, self._odometry.velocity_variance, elapsed)
+            test.update(residual, velocity, self._error, self._odometry.velocity_variance, elapsed, self._error**2/.0018)
 
-    def _update_noise(self, residual: Vector, follows_the_last: bool) -> None:
-        if not follows_the_last:
-            self._residuals.clear()
-        if len(self._residuals) == 2:
-            bend = math.dist(residual, towards(self._residuals[0], self._residuals[1], 2))
-            self.noise += _NOISE_WEIGHT * (bend / _BEND_PER_SIGMA - self.noise)
-        self._residuals.append(residual)
+    def _spread(self) -> float:
+        """Return the suspect poses' root-mean-square distance from their mean, in m."""
+        offsets = np.subtract(self._suspects, self._suspects[0])  # exactly 0 if they repeat
+        return float(np.sqrt(offsets.var(axis=0).sum()))

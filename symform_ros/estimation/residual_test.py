@@ -49,6 +49,11 @@ class ResidualTest:
         self.suspect = False
         self.alarm = False
 
+    @property
+    def time_left(self) -> float:
+        """The seconds that a suspect pose's trial may still take."""
+        return max(_TRIAL_TIME - self._suspect_for - 1e-9, 0.0)
+
     def restart(self) -> None:
         """Believe the next pose, and begin again from it."""
         self._means = None
@@ -57,7 +62,7 @@ class ResidualTest:
         self.alarm = False
 
     def update(
-        self, residual: Vector, velocity: Vector, noise: float, velocity_variance: float, dt: float
+        self, residual: Vector, velocity: Vector, noise: float, velocity_variance: float, dt: float, averaging_time: float = 0.0
     ) -> None:
         """Take the residual and the velocity of a pose that was taken `dt` s after the last."""
         mean, mean_velocity = self._means or (residual, velocity)
@@ -66,7 +71,7 @@ class ResidualTest:
         distance = math.dist(residual, mean)
         self.distance = distance
         bounds = math.hypot(self._slack, self._timing * math.dist(velocity, mean_velocity))
-        sigma = math.sqrt((bounds / _SUSPECT) ** 2 + noise**2 + self._grown(velocity_variance))
+        sigma = math.sqrt((bounds / _SUSPECT) ** 2 + noise**2 + self._grown(velocity_variance, _FUSION_TIME + averaging_time))
         if not self.suspect:
             self._threshold = _SUSPECT * sigma
             self.suspect = distance > self._threshold
@@ -82,10 +87,10 @@ class ResidualTest:
             self._learn(distance, self._suspect_for)
             self.restart()
 
-    def _grown(self, velocity_variance: float) -> float:
+    def _grown(self, velocity_variance: float, fusion_time: float) -> float:
         t = self._suspect_for
-        odometry = self._learnt_variance + _FUSION_TIME**2 * velocity_variance
-        return odometry * (1 + (t / _FUSION_TIME) ** 2) + (_ACCELERATION_ERROR * t**2 / 2) ** 2
+        odometry = self._learnt_variance + fusion_time**2 * velocity_variance
+        return odometry * (1 + (t / fusion_time) ** 2) + (_ACCELERATION_ERROR * t**2 / 2) ** 2
 
     def _learn(self, distance: float, dt: float) -> None:
         if not self.may_learn:

@@ -6,6 +6,7 @@ from collections import deque
 from typing import Any
 
 from symform_ros.arrays import Vector, minus, plus, scaled, towards
+from symform_ros.control.vehicle import PERIOD
 from symform_ros.flight.px4_bridge import frames, px4
 from symform_ros.geodesy import geodetic
 from symform_ros.sim.clocks import Clock
@@ -19,6 +20,7 @@ _HISTORY_LENGTH = 70  # ticks: that age, and the longest poses.delay
 _VISION_MAX_GAP = 0.2  # s: fusion begins only on samples closer together than this
 _VISION_START_TIME = 0.3  # s of such samples before the position is valid
 _INNOVATION_GATE = 0.5  # m: a sample farther from the estimate is rejected
+_GATE_SIGMAS = 5.0  # of the noise that a sample states, within which it is not: EKF2_EVP_GATE
 _DEAD_RECKONING_DELAY = 0.4  # s without fusion, after which the IMU's error accumulates
 _RESET_TIMEOUT = 1.0  # s without fusion, after which the estimate resets to the next sample
 _VALID_TIMEOUT = 4.6  # s without fusion for which PX4 1.17 still calls the position valid
@@ -63,6 +65,8 @@ class Estimator:
         self._fused_stamp = -math.inf
         self._invalid_until = -math.inf
         self._predicted_at = math.inf
+        self._unapplied = _ZERO  # m/s of corrections
+        self._ticks_to_apply = 0
 
     def valid(self, now: float) -> bool:
         """Say whether the position estimate is valid."""
@@ -106,8 +110,11 @@ class Estimator:
         if now - self._vision_received_at > _VISION_MAX_GAP:
             self._vision_steady_since = now
         self._vision_received_at = now
-        if now - self._vision_steady_since >= _VISION_START_TIME:
-            self._fuse(frames.swap_enu_ned(odometry.position), stamp, now)
+        is_fusing = now - self._fused_at < _DEAD_RECKONING_DELAY
+        if is_fusing or now - self._vision_steady_since >= _VISION_START_TIME:
+            noise = math.sqrt(max(0.0, *odometry.position_variance))  # 0 for NaN
+            gate = max(_INNOVATION_GATE, _GATE_SIGMAS * noise)
+            self._fuse(frames.swap_enu_ned(odometry.position), stamp, gate, now)
 
     def report(
         self,
@@ -154,7 +161,7 @@ class Estimator:
             epv=epv,
         )
 
-    def _fuse(self, measured: Vector, stamp: float, now: float) -> None:
+    def _fuse(self, measured: Vector, stamp: float, gate: float, now: float) -> None:
         """Correct the estimate with a measured position, in m.
 
         The innovation r is that position less p_hat when it was taken, by its `stamp`. Inside the
@@ -169,14 +176,24 @@ class Estimator:
         since_fusion = now - self._fused_at
         if since_fusion > _RESET_TIMEOUT:
             self.reset(innovation)
-        elif math.hypot(*innovation) < _INNOVATION_GATE:
+        elif math.hypot(*innovation) < gate:
             dt = min(max(stamp - self._fused_stamp, 0.0), _VISION_MAX_GAP)
             self.origin = minus(self.origin, scaled(innovation, _POSITION_GAIN * dt))
-            self.velocity_error = plus(self.velocity_error, scaled(innovation, _VELOCITY_GAIN * dt))
+            self._unapplied = plus(self._unapplied, scaled(innovation, _VELOCITY_GAIN * dt))
+            self._ticks_to_apply = max(round(dt / PERIOD), 1)
+            self._apply_correction()
         else:
             return
         self._fused_at = now
         self._fused_stamp = stamp
+
+    def _apply_correction(self) -> None:
+        """Like EKF2's output filter, spread a slow sample's correction of v_hat over its dt."""
+        if self._ticks_to_apply:
+            share = scaled(self._unapplied, 1 / self._ticks_to_apply)
+            self.velocity_error = plus(self.velocity_error, share)
+            self._unapplied = minus(self._unapplied, share)
+            self._ticks_to_apply -= 1
 
     def _true_position_at(self, time: float) -> Vector:
         later_time, later = self._history[-1]
@@ -196,6 +213,8 @@ class Estimator:
         """
         dt = max(now - self._predicted_at, 0.0)
         self._predicted_at = now
+        if now - self._fused_at > 1.5 * PERIOD:
+            self._apply_correction()
         if now - self._fused_at > _DEAD_RECKONING_DELAY:
             east, north, up = plus(self.velocity_error, scaled(self.drift, dt))
             up *= math.exp(-dt / _BAROMETER_TIME_CONSTANT)

@@ -191,8 +191,11 @@ class Bridge:
         )
 
     def _position_error(self, reset: Vector) -> tuple[float, float]:
+        """Return the margin for PX4's estimate or for the poses' noise, whichever is wider."""
         estimate = None if self._context.scenario.uses_capture else self.pose_monitor.estimate
-        return gps.position_error(estimate, self.link.last_fix, reset)
+        horizontal, vertical = gps.position_error(estimate, self.link.last_fix, reset)
+        noise = round(self.pose_monitor.error_bound - gps._COVERED_ERROR, 2)
+        return max(horizontal, noise), max(vertical, noise)
 
     def _on_estimate(self, estimate: px4.VehicleLocalPosition, now: float) -> None:
         self.meters.px4.on_arrival(estimate.timestamp * 1e-6, now)
@@ -248,6 +251,7 @@ class Bridge:
         context = self._context
         if self.armed or self.stage not in (Stage.GROUND, Stage.DOWN):
             return True
+        pose = self.pose_monitor.without_noise(pose)
         is_known = body_checks.is_known(context.scenario, context.index, pose, self.link.estimate)
         context.has_flown_this_body = context.has_flown_this_body and is_known
         return is_known
@@ -260,6 +264,7 @@ class Bridge:
             position=frames.swap_enu_ned(self.pose_monitor.marker_position),
             q=frames.px4_attitude(pose.attitude),
             timestamp_sample=max(round(stamp * 1e6), 0),
+            position_variance=(self.pose_monitor.consistency.noise**2,) * 3,
         )
 
     def _update_battery(self, now: float) -> None:
@@ -283,7 +288,7 @@ class Bridge:
         height = self._context.height()
         monitor = self.pose_monitor
         monitor.movable = self.stage is Stage.GROUND and not self.armed
-        monitor.aloft = self.armed and height > _ALOFT_HEIGHT
+        monitor.aloft = self.armed and height > math.hypot(_ALOFT_HEIGHT, monitor.error_bound)
         if monitor.aloft and self.stage is Stage.FLYING:
             self._context.has_flown_this_body = True
         monitor.touching_down = self.stage is not Stage.FLYING and height < HANDOVER_HEIGHT

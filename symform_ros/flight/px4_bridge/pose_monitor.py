@@ -7,10 +7,12 @@ velocity (estimation/pose_consistency.py). Between poses, that velocity carries 
 
 import math
 from collections import deque
+from dataclasses import replace
 
-from symform_ros.arrays import MAX_PLAUSIBLE, ZERO, Vector, minus
+from symform_ros.arrays import MAX_PLAUSIBLE, ZERO, Vector, minus, plus, scaled
+from symform_ros.estimation._noise import NOISE_BOUND
 from symform_ros.estimation.clock_model import ClockModel
-from symform_ros.estimation.odometry import Odometry
+from symform_ros.estimation.odometry import MAX_GAP, Odometry
 from symform_ros.estimation.pose_consistency import PoseConsistency
 from symform_ros.estimation.position_filter import PositionFilter
 from symform_ros.flight.faults import Fault
@@ -51,9 +53,10 @@ class PoseMonitor:
         self.consistency = PoseConsistency(
             self.odometry, delay, scenario.poses.slack, self._uses_capture
         )
-        self._lift_off_climb_rate = min(_LIFT_OFF_CLIMB_RATE, scenario.control.max_speed / 4)
+        self._max_speed = scenario.control.max_speed
         self._filter = PositionFilter(self.odometry)
         self._gate = PoseGate()
+        self._lead = ZERO  # m by which the latest accepted pose was ahead of the filter
         self._alarm: Fault | None = None
         self._alarm_count = 0
         self._heading = 0.0  # PX4's, rad
@@ -95,9 +98,20 @@ class PoseMonitor:
         """The upward speed, by PX4, in m/s."""
         return self.odometry.velocity[2]
 
+    @property
+    def error_bound(self) -> float:
+        """How far the poses' noise can put `predicted_position` off, in m."""
+        return NOISE_BOUND * self._filter_error()
+
+    def without_noise(self, pose: Pose) -> Pose:
+        """Return the latest pose as it was filtered, if it was accepted."""
+        if self.rejected_at > self.received_at:
+            return pose
+        return replace(pose, position=minus(pose.position, self._lead))
+
     def position_at(self, time: float) -> Vector:
         """Return the estimated position at a local time."""
-        return self.predicted_position if time == self.time else self._filter.predict(time)
+        return self.predicted_position if time == self.time else self._filter.smoothed(time)
 
     def has_fresh_pose(self, now: float) -> bool:
         """Say whether the position can be flown on."""
@@ -149,7 +163,7 @@ class PoseMonitor:
         if not self.odometry.update(estimate.timestamp * 1e-6, velocity, now):
             return
         self._filter.on_odometry()
-        self.predicted_position = self._filter.predict(self.time)
+        self.predicted_position = self._filter.smoothed(self.time)
         if self._uses_capture:
             self._check_consistency(now)
         elif self.estimate:
@@ -199,28 +213,50 @@ class PoseMonitor:
         """Accept or reject a pose, and say which."""
         fault = self._gate.check(pose, self._prediction(pose.stamp), now)
         if fault is None:
-            noise = 0.0 if self.movable else self.consistency.noise
+            was_carried = self.movable and not self.has_fresh_pose(now)
+            noise = 0.0 if was_carried else self.consistency.noise
             filtered, variance = self._filter.corrected(pose.position, pose.stamp, noise)
-            self.consistency.add(pose.stamp, pose.position, filtered)
+            self.consistency.add(pose.stamp, pose.position, filtered, self._filter_error())
             self._check_consistency(now)
         fault = self._alarm or fault
         if fault:
             self._reject(fault, now)
             return False
-        self._filter.adopt(filtered, variance, pose.stamp)
+        self._filter.adopt(filtered, variance, pose.stamp, noise)
+        self._lead = minus(pose.position, filtered)
         self._accept(pose, now)
         return True
 
     def _prediction(self, time: float) -> Prediction:
+        """After a gap in the odometry, PX4's own position has been carried through the gap."""
+        position = self._filter.predict(time)
+        is_broken = self.odometry.broken_at > self.received_at
+        if is_broken and self._uses_capture and (e := self.estimate):
+            age = time - self.odometry.clock.local_time
+            position = plus((e.y, e.x, -e.z), scaled(self.velocity, age))
+            is_broken = False
         return Prediction(
-            position=self._filter.predict(time),
+            position=position,
             speed=math.hypot(*self.velocity),
             heading=self._heading,
             error=self._position_error,
-            odometry_is_broken=self.odometry.broken_at > self.received_at,
+            odometry_is_broken=is_broken,
             movable=self.movable,
-            aloft=self.aloft,
+            aloft=self._is_up(),
+            noise=self.consistency.noise,
+            filter_error=self._filter_error(),
+            lead=self._lead,
+            max_speed=self._max_speed,
         )
+
+    def _filter_error(self) -> float:
+        """The rate is that of the last 100 poses, so that one gap changes it little."""
+        times = self._accepted_times
+        interval = (times[-1] - times[0]) / len(times) if times else 0.0
+        return self._filter.steady_error(self.consistency.noise, min(interval, MAX_GAP))
+
+    def _is_up(self) -> bool:
+        return self.aloft or self.climb > min(_LIFT_OFF_CLIMB_RATE, self._max_speed / 4)
 
     def _check_consistency(self, now: float) -> None:
         """Test the poses as far as the odometry reaches, and update the alarm."""
@@ -233,18 +269,23 @@ class PoseMonitor:
         test.may_learn = self._alarm_count == 0  # a late pose seems sound again once at rest
         upset_at = max(self.odometry.broken_at, self.capture_clock.stepped_at)
         has_reference = self.estimate is not None and now - upset_at > _SETTLING_TIME
-        is_up = self.aloft or self.climb > self._lift_off_climb_rate
-        in_flight = is_up and not (self.touching_down or self.movable)
+        in_flight = self._is_up() and not (self.touching_down or self.movable)
         self.consistency.update(has_reference and not self.movable, in_flight)
         if not test.alarm:
             self._alarm = None
         elif self._alarm is None:
-            self._alarm = Fault.POSE_FROZEN if self.consistency.is_frozen else Fault.POSE_DRIFT
+            self._alarm = self._cause_of_alarm()
             self._alarm_count += 1
         if self._alarm is None and self._uses_capture and self._gate.slid_on_the_ground:
             # PX4 has by now learnt part of that slide, and would not reveal it in the air.
             self._alarm = Fault.POSE_DRIFT
             self._alarm_count = _MAX_ALARMS
+
+    def _cause_of_alarm(self) -> Fault:
+        """Where the noise hides whether the poses move, they are only lost."""
+        if self.consistency.is_moving:
+            return Fault.POSE_DRIFT
+        return Fault.POSE_FROZEN if self.consistency.is_frozen else Fault.POSE_LOST
 
     def _reject(self, fault: Fault, now: float) -> None:
         self.last_fault = fault
@@ -253,7 +294,7 @@ class PoseMonitor:
     def _accept(self, pose: Pose, now: float) -> None:
         self.pose = pose
         self.received_at = now
-        self.predicted_position = self._filter.predict(self.time)
+        self.predicted_position = self._filter.smoothed(self.time)
         self._gate.on_accepted(pose, self._heading, now)
         self._accepted_times.append(now)
         if self.consistency.test.suspect:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from symform_ros.flight.faults import Fault
+from symform_ros.flight.network_limits import _least_pose_rate
 from symform_ros.flight.px4_bridge import body_checks, gps, px4
 from symform_ros.flight.px4_bridge.capture import CaptureFeed
 from symform_ros.flight.px4_bridge.link import Px4Link
@@ -10,9 +11,11 @@ from symform_ros.flight.px4_bridge.pose_monitor import PoseMonitor
 from symform_ros.flight.readiness import START_TOLERANCE
 from symform_ros.scenario.model import Scenario
 
-_MIN_RATE = 20  # Hz, of the capture and of PX4's estimate
+_MIN_RATE = 20  # Hz, of PX4's estimate
 _REJECTION_MEMORY = 2.0  # s for which a rejected pose counts against a drone
 _SLOWEST_TOPIC_TIME = 3.0  # s in which each of PX4's topics delivers: the slowest comes at 1 Hz
+# A few poses with these are normal, and show in the rate if they are frequent.
+_OCCASIONAL_FAULTS = (Fault.POSE_HIDDEN, Fault.POSE_LATE, Fault.POSE_LOST)
 _MATCHING_MESSAGES = "Build the px4_msgs release that matches the firmware."
 _FAST_LINK = "A serial link needs 921600 baud or more."
 _RECONNECT = 'Reboot PX4: it does not retry after "create entities failed".'
@@ -116,18 +119,20 @@ def _capture_problems(
     if monitor.seen and now - monitor.seen_at < _REJECTION_MEMORY:
         has_flown = monitor.flown or bool(link.status and link.status.latest_disarming_reason)
         landed_at = link.estimate if has_flown else None
-        if problems := list(body_checks.body_problems(scenario, index, monitor.seen, landed_at)):
+        pose = monitor.without_noise(monitor.seen)
+        if problems := list(body_checks.body_problems(scenario, index, pose, landed_at)):
             return problems
     fault = monitor.last_fault
-    # A few poses that are hidden or late are normal, and show in the rate if they are frequent.
-    was_brief = fault in (Fault.POSE_HIDDEN, Fault.POSE_LATE) and monitor.has_fresh_pose(now)
+    was_brief = fault in _OCCASIONAL_FAULTS and monitor.has_fresh_pose(now)
     if fault and now - monitor.rejected_at < _REJECTION_MEMORY and not was_brief:
         return [f"capture: {fault.spec.text}. Check the capture system."]
     rate = monitor.rate(now)
-    if rate < _MIN_RATE:
+    needed = _least_pose_rate(scenario)
+    if rate < needed:
         topic = link.capture_topic or CaptureFeed(scenario.poses, scenario.drones[index]).topic
-        remedy = link.capture_advice or "Check the driver and the body."
-        return [f"capture: under {_MIN_RATE} Hz on {topic}, at {rate} Hz. {remedy}"]
+        hint = " If that is the source's own rate, set poses.rate." if rate else ""
+        remedy = link.capture_advice or f"Check the driver and the body.{hint}"
+        return [f"capture: under {needed} Hz on {topic}, at {rate} Hz. {remedy}"]
     return []
 
 
@@ -149,7 +154,9 @@ def _estimator_problems(
         remedy = "Check EKF2_EV_CTRL and EKF2_HGT_REF." if scenario.uses_capture else "Wait for it."
         yield f"estimator: PX4 has no valid position. {remedy}"
     elif scenario.uses_capture and monitor.pose:
-        yield from body_checks.estimate_problems(monitor.pose, monitor.estimate)
+        yield from body_checks.estimate_problems(
+            monitor.without_noise(monitor.pose), monitor.estimate
+        )
     elif not monitor.has_fresh_pose(now):
         yield "estimator: its position is unsteady or has no global origin. Wait for it."
     elif not monitor.flown and distance > START_TOLERANCE:

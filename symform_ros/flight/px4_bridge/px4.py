@@ -98,6 +98,7 @@ class VehicleOdometry:
     velocity: Sequence[float] = UNUSED
     angular_velocity: Sequence[float] = UNUSED
     timestamp_sample: int = 0
+    position_variance: Sequence[float] = UNUSED  # m^2. EKF2_EVP_NOISE is its lower bound.
 
 
 @dataclass(slots=True)
@@ -119,6 +120,7 @@ class VehicleStatus:
     system_id: int
     pre_flight_checks_pass: bool
     latest_disarming_reason: int = 0  # 0 until it has been armed and disarmed
+    nav_state_timestamp: int = 0  # us from its boot to its last change of mode; never synchronised
 
 
 @dataclass(slots=True)
