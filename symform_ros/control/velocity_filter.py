@@ -5,9 +5,11 @@ from symform_ros.arrays import Array
 SMOOTHING = 0.04  # s, its time constant
 
 
-def filtered_velocity(velocity: Array, step: Array, gap: Array | float) -> Array:
+def filtered_velocity(
+    velocity: Array, step: Array, gap: Array | float, smoothing: float = SMOOTHING
+) -> Array:
     """Update a velocity estimate, in m/s, with a displacement of `step` m that took `gap` s.
 
     This is step / gap through a first-order low-pass filter, discretised by backward Euler.
     """
-    return (SMOOTHING * velocity + step) / (SMOOTHING + gap)
+    return (smoothing * velocity + step) / (smoothing + gap)

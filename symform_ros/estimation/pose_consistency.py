@@ -9,6 +9,7 @@ from symform_ros.arrays import ZERO, Vector, minus
 from symform_ros.estimation._noise import NoiseMeter
 from symform_ros.estimation.nudge import Nudge
 from symform_ros.estimation.odometry import MAX_GAP, Odometry
+from symform_ros.estimation.position_filter import PositionFilter
 from symform_ros.estimation.residual_test import ResidualTest
 
 _TIMING = 0.05  # s by which a pose's time may be off, beyond its stated delay
@@ -34,7 +35,7 @@ class PoseConsistency:
         self._waiting: deque[tuple[float, Vector, Vector]] = deque(maxlen=50)
         self._noise = NoiseMeter()
         self._time = -math.inf  # of the last pose that was compared
-        self._error = 0.0
+        self._error = 0.0  # m: the standard deviation of the filtered poses
         self._untested_for = 0.0  # s
         self._suspects: deque[Vector] = deque([ZERO], 100)  # the poses of the present suspicion
 
@@ -98,7 +99,9 @@ class PoseConsistency:
             elapsed = min(elapsed, test.time_left) if self._spread() > self._slack else 0.0
         self._untested_for -= elapsed
         if has_moved or not test.alarm:
-            test.update(residual, velocity, self._error, self._odometry.velocity_variance, elapsed, self._error**2/.0018)
+            variance = self._odometry.velocity_variance
+            averaging_time = PositionFilter.averaging_time(self._error)
+            test.update(residual, velocity, self._error, variance, elapsed, averaging_time)
 
     def _spread(self) -> float:
         """Return the suspect poses' root-mean-square distance from their mean, in m."""

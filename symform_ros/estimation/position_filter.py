@@ -60,6 +60,11 @@ class PositionFilter:
         growth = _VELOCITY_ERROR**2 * PERIOD * interval
         return math.sqrt(math.sqrt(growth**2 / 4 + growth * noise**2) - growth / 2)
 
+    @staticmethod
+    def averaging_time(error: float) -> float:
+        """Return the filter's time constant, in s, at a `steady_error` in m."""
+        return error**2 / (_VELOCITY_ERROR**2 * PERIOD)
+
     def adopt(self, position: Vector, variance: float, time: float, noise: float = 0.0) -> None:
         """Set the state."""
         share = math.sqrt(variance) / noise if variance and noise else 1.0

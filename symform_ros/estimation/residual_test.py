@@ -62,16 +62,27 @@ class ResidualTest:
         self.alarm = False
 
     def update(
-        self, residual: Vector, velocity: Vector, noise: float, velocity_variance: float, dt: float, averaging_time: float = 0.0
+        self,
+        residual: Vector,
+        velocity: Vector,
+        noise: float,
+        velocity_variance: float,
+        dt: float,
+        averaging_time: float = 0.0,
     ) -> None:
-        """Take the residual and the velocity of a pose that was taken `dt` s after the last."""
+        """Take the residual and the velocity of a pose that was taken `dt` s after the last.
+
+        Noisy poses have been averaged for `averaging_time` s. PX4 does much the same, so that time
+        is added to T.
+        """
         mean, mean_velocity = self._means or (residual, velocity)
         if self.suspect:
             self._suspect_for += dt
         distance = math.dist(residual, mean)
         self.distance = distance
         bounds = math.hypot(self._slack, self._timing * math.dist(velocity, mean_velocity))
-        sigma = math.sqrt((bounds / _SUSPECT) ** 2 + noise**2 + self._grown(velocity_variance, _FUSION_TIME + averaging_time))
+        odometry_variance = self._grown(velocity_variance, _FUSION_TIME + averaging_time)
+        sigma = math.sqrt((bounds / _SUSPECT) ** 2 + noise**2 + odometry_variance)
         if not self.suspect:
             self._threshold = _SUSPECT * sigma
             self.suspect = distance > self._threshold

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from symform_ros.arrays import Array
-from symform_ros.control.velocity_filter import filtered_velocity
+from symform_ros.control.velocity_filter import SMOOTHING, filtered_velocity
 from symform_ros.estimation.clock_model import ClockModel
 
 UNSEEN = 1e6  # m: a drone's coordinates until its first pose, which are far from every other
@@ -28,8 +28,18 @@ class Tracks:
         self.indirect = np.zeros(count, dtype=bool)  # which are known only from a third party
         self.clocks = [ClockModel(delay) for delay in least_delays or [0.0] * count]
 
-    def update(self, drones: Array, positions: Array, stamps: Array, now: float) -> None:
-        """Take one pose for each of `drones`. Poses that arrive out of order are dropped."""
+    def update(
+        self,
+        drones: Array,
+        positions: Array,
+        stamps: Array,
+        now: float,
+        smoothing: float = SMOOTHING,
+    ) -> None:
+        """Take one pose for each of `drones`. Poses that arrive out of order are dropped.
+
+        `smoothing` is the time constant of their velocities, in s.
+        """
         rows = []
         gaps = []
         for row, (drone, stamp) in enumerate(zip(drones.tolist(), stamps.tolist(), strict=True)):
@@ -47,7 +57,8 @@ class Tracks:
         velocity = self.velocity[drones]
         # A step from a third party's position is no measure of the velocity.
         indirect = self.indirect[drones, None]
-        self.velocity[drones] = np.where(indirect, velocity, filtered_velocity(velocity, step, gap))
+        filtered = filtered_velocity(velocity, step, gap, smoothing)
+        self.velocity[drones] = np.where(indirect, velocity, filtered)
         self.indirect[drones] = False
         self.position[drones] = positions
         self.received_at[drones] = now

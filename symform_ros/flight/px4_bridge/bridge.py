@@ -206,12 +206,19 @@ class Bridge:
         self._heading.on_estimate(estimate, held=self._context.lifted and self.armed)
 
     def _on_status(self, status: px4.VehicleStatus, now: float) -> None:
+        has_rebooted = self.link.shows_reboot(status)
+        self.pose_monitor.origin.on_status(has_rebooted)
+        if has_rebooted:
+            self.link.has_rebooted = True
+            self.pose_monitor.flown = False
+            self._context.has_flown_this_body = False
         self.link.status = status
         self.link.status_received_at = now
         self.link.heard_since = min(self.link.heard_since, now)
         self._context.armed = status.arming_state == px4.ARMED
         if self.armed:
             self.pose_monitor.flown = True
+            self.link.has_rebooted = False
         self.pose_monitor.origin.has_landed = bool(status.latest_disarming_reason)
 
     def _on_battery(self, battery: px4.BatteryStatus) -> None:

@@ -36,6 +36,19 @@ class Px4Link:
     battery_warning: int = 0  # from BatteryStatus, which PX4 1.14 does not send
     gps: px4.SensorGps | None = None
     last_fix: px4.SensorGps | None = None  # so that losing the fix does not narrow the margins
+    has_rebooted: bool = False  # since it was last armed
+
+    def shows_reboot(self, status: px4.VehicleStatus) -> bool:
+        """Say whether a new status comes from a later boot than the last one.
+
+        Only a boot clears the reason for the last disarm, or takes back the time of the last change
+        of mode. The stamps cannot tell: they may be synchronised, and a clock may be set.
+        """
+        last = self.status
+        return last is not None and (
+            status.nav_state_timestamp < last.nav_state_timestamp
+            or bool(last.latest_disarming_reason and not status.latest_disarming_reason)
+        )
 
     @property
     def worst_battery_warning(self) -> int:

@@ -60,7 +60,7 @@ class PoseGate:
     def check(self, pose: Pose, prediction: Prediction, now: float) -> Fault | None:
         """Return the fault of a pose that is outside the gate.
 
-        Poses that left it gradually did not jump. Nothing shows why they did, so they are only lost.
+        Poses that left it gradually did not jump. Nothing shows the cause, so they are only lost.
         """
         gap = now - self._accepted_at
         if now - self._seen_at > MAX_GAP:

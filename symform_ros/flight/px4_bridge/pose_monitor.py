@@ -31,8 +31,7 @@ _MAX_ALARMS = 2  # from which the flight's poses are not believed again
 _LIFT_OFF_CLIMB_RATE = 0.2  # m/s by PX4, from which a drone has left the ground, whatever its pose
 _OVERDUE = 0.11  # s with neither a pose nor a velocity: two frames of the slowest capture
 _SPEED_ALLOWANCE = 0.4  # m/s by which a command may exceed the speed flown, on a suspect pose
-_FUSION_TIMEOUT = 0.3  # s without poses that end PX4's fusion
-_FUSION_RESTART_TIME = 1.0  # s with them until it has surely resumed
+_FUSION_RESTART_TIME = 1.0  # s of poses after a gap, until PX4 has surely resumed fusing them
 
 
 class PoseMonitor:
@@ -299,7 +298,7 @@ class PoseMonitor:
         self._accepted_times.append(now)
         if self.consistency.test.suspect:
             return
-        if now - self.validated_at > _FUSION_TIMEOUT:
+        if now - self.validated_at > MAX_GAP:
             self._validated_since = now
         self.validated_at = now
         if self.movable or now - self._validated_since >= _FUSION_RESTART_TIME:

@@ -121,7 +121,8 @@ def _capture_problems(
         landed_at = link.estimate if has_flown else None
         pose = monitor.without_noise(monitor.seen)
         if problems := list(body_checks.body_problems(scenario, index, pose, landed_at)):
-            return problems
+            note = " PX4 has rebooted, and no longer knows where it landed." * link.has_rebooted
+            return [problem + note for problem in problems]
     fault = monitor.last_fault
     was_brief = fault in _OCCASIONAL_FAULTS and monitor.has_fresh_pose(now)
     if fault and now - monitor.rejected_at < _REJECTION_MEMORY and not was_brief:
@@ -157,6 +158,8 @@ def _estimator_problems(
         yield from body_checks.estimate_problems(
             monitor.without_noise(monitor.pose), monitor.estimate
         )
+    elif error := monitor.origin.error_after_reboot:
+        yield _reboot_problem(scenario, error)
     elif not monitor.has_fresh_pose(now):
         yield "estimator: its position is unsteady or has no global origin. Wait for it."
     elif not monitor.flown and distance > START_TOLERANCE:
@@ -164,6 +167,18 @@ def _estimator_problems(
             f"estimator: PX4 is {distance:.1f} m from where it booted, so it may not "
             "be at its start. Put it there and reboot it. safety.land_at: start spares you that."
         )
+
+
+def _reboot_problem(scenario: Scenario, error: float) -> str:
+    if scenario.poses.source == "px4_shared":
+        return (
+            f"estimator: PX4 has rebooted, and its position has moved by {error:.1f} m. Give it "
+            "the shared origin again. If the drone was only carried, restart its nodes."
+        )
+    return (
+        f"estimator: PX4 has rebooted {error:.1f} m from its start, and has lost its origin. Put "
+        "it there and reboot it. If it is there already, restart its nodes."
+    )
 
 
 def _unfused(flags: px4.EstimatorStatusFlags | None) -> str:
