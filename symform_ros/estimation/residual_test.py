@@ -29,6 +29,7 @@ _MEAN_TIME = 2.0  # s over which the means are taken
 _TRIAL_TIME = 1.5  # s for which poses may be withheld; PX4 dead-reckons well for about 4
 _FUSION_TIME = 0.3  # s: T, for which a velocity error lasts while PX4 fuses poses
 _ACCELERATION_ERROR = 0.01  # m/s^2: a, on each axis, as measured in Gazebo
+_AVERAGING_ERROR = 0.1  # m/s per s of averaging: Gazebo gives 0.07 m/s on 10 cm at 10 Hz
 _LEARNING_TIME = 10.0  # s over which the part of the residual that is not modelled is learnt
 _MAX_LEARNT = 0.05  # m on each axis
 
@@ -73,7 +74,7 @@ class ResidualTest:
         """Take the residual and the velocity of a pose that was taken `dt` s after the last.
 
         Noisy poses have been averaged for `averaging_time` s. PX4 does much the same, so that time
-        is added to T.
+        is added to T, and its velocity is off in proportion.
         """
         mean, mean_velocity = self._means or (residual, velocity)
         if self.suspect:
@@ -81,6 +82,7 @@ class ResidualTest:
         distance = math.dist(residual, mean)
         self.distance = distance
         bounds = math.hypot(self._slack, self._timing * math.dist(velocity, mean_velocity))
+        velocity_variance += (_AVERAGING_ERROR * averaging_time) ** 2
         odometry_variance = self._grown(velocity_variance, _FUSION_TIME + averaging_time)
         sigma = math.sqrt((bounds / _SUSPECT) ** 2 + noise**2 + odometry_variance)
         if not self.suspect:

@@ -267,7 +267,10 @@ class PoseMonitor:
             return
         test.may_learn = self._alarm_count == 0  # a late pose seems sound again once at rest
         upset_at = max(self.odometry.broken_at, self.capture_clock.stepped_at)
-        has_reference = self.estimate is not None and now - upset_at > _SETTLING_TIME
+        # After a gap PX4 needs three time constants of noisy poses, or the next trial begins worse.
+        recovery_time = 3 * self._filter.averaging_time(self._filter_error())
+        has_recovered = now - self._validated_since >= recovery_time
+        has_reference = bool(self.estimate) and has_recovered and now - upset_at > _SETTLING_TIME
         in_flight = self._is_up() and not (self.touching_down or self.movable)
         self.consistency.update(has_reference and not self.movable, in_flight)
         if not test.alarm:
