@@ -7,6 +7,7 @@ from symform_ros.arrays import ZERO, Vector, minus, plus, towards
 from symform_ros.estimation._noise import NOISE_BOUND
 from symform_ros.estimation.odometry import MAX_GAP
 from symform_ros.flight.faults import Fault
+from symform_ros.flight.messages import POSE_MAX_AGE
 from symform_ros.flight.px4_bridge import frames
 from symform_ros.flight.px4_bridge.capture import Pose
 
@@ -16,7 +17,6 @@ _RECKONING_TIME = 2.0  # s without an accepted pose, over which the gate doubles
 _RECKONING_SIGMAS = 2.5  # of PX4's `eph` that are added after a gap. With them it covers SIH.
 _MAX_RECKONING_ERROR = 1.2  # m; any more, and a neighbour's body could pass for the drone's own
 _FLIP_ANGLE = math.radians(70)
-_CARRIED_TIME = 1.0  # s after which a movable drone is believed to be wherever it now appears
 _MAX_GROUND_SLIDE = 0.2  # m that an armed drone can truly move sideways before it lifts off
 
 
@@ -88,7 +88,8 @@ class PoseGate:
         self._fault = None
 
     def _may_be_anywhere(self, prediction: Prediction, now: float) -> bool:
-        return prediction.movable and now - self._accepted_at >= _CARRIED_TIME
+        """A movable drone that has lost its pose may have been carried."""
+        return prediction.movable and now - self._accepted_at > POSE_MAX_AGE
 
     def _radius(self, prediction: Prediction, gap: float) -> float:
         gate = _GATE * (1 + min(gap / _RECKONING_TIME, 1)) + _TIMING * prediction.speed

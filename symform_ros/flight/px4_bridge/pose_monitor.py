@@ -29,7 +29,7 @@ _BACKLOG_TIME = 0.07  # s in which a stalled radio releases what it has held
 _SETTLING_TIME = 1.0  # s after a clock step or a gap in the odometry, in which nothing is tested
 _MAX_ALARMS = 2  # from which the flight's poses are not believed again
 _LIFT_OFF_CLIMB_RATE = 0.2  # m/s by PX4, from which a drone has left the ground, whatever its pose
-_OVERDUE = 0.11  # s with neither a pose nor a velocity: two frames of the slowest capture
+_OVERDUE = 0.11  # s with neither a pose nor a velocity: five of PX4's estimates
 _SPEED_ALLOWANCE = 0.4  # m/s by which a command may exceed the speed flown, on a suspect pose
 _FUSION_RESTART_TIME = 1.0  # s of poses after a gap, until PX4 has surely resumed fusing them
 
