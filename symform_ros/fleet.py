@@ -4,6 +4,7 @@ import functools
 import inspect
 import math
 import os
+import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -23,6 +24,7 @@ from symform_ros.bringup.scripting import Link, Simulation, Status
 from symform_ros.control.law import Law
 from symform_ros.errors import FlightError, InputError, did_you_mean
 from symform_ros.flight.faults import Alarm, Fault
+from symform_ros.report._results import read_run
 from symform_ros.shapes.mesh import is_mesh_path
 
 Point = Sequence[float]
@@ -58,6 +60,7 @@ class Fleet:
 
     def __init__(self, link: Link, simulation: Simulation | None, watching: bool = False) -> None:
         self._connection = Connection(link, simulation, watching)
+        self._simulation = simulation
         self.folder: Path | None = None  # of a simulation's outputs, once it has ended
 
     @classmethod
@@ -134,6 +137,11 @@ class Fleet:
         from symform_ros.report.outputs import flight_folders  # slow to import
 
         return flight_folders(self.folder) if self.folder else []
+
+    @property
+    def summaries(self) -> list[dict[str, Any]]:
+        """Each of those flights' entries in summary.json, which holds its verdict."""
+        return [run for run in map(read_run, self.folders) if run]
 
     @property
     def positions(self) -> dict[str, Vector]:
@@ -312,6 +320,11 @@ class Fleet:
                 self._connection.leave()
         finally:
             self.folder = self._connection.close()
+        verdicts = "\n".join(run["verdict"] for run in self.summaries if run["broken"])
+        if verdicts and not failed and self._simulation and self._simulation.has_failed_strictly:
+            raise FlightError(verdicts)
+        if verdicts:
+            print(verdicts, file=sys.stderr)
 
     def _discover(self, timeout: float) -> None:
         try:

@@ -117,6 +117,7 @@ class Simulation:
     """Runs `symform fly --stay`, which lands and ends by itself if this process dies."""
 
     def __init__(self, arguments: Sequence[str]) -> None:
+        self._is_strict = "--strict" in arguments
         self._output = tempfile.TemporaryFile("a+")  # noqa: SIM115
         self._process = subprocess.Popen(
             [sys.executable, "-m", "symform_ros", "fly", "--stay", *arguments],
@@ -136,6 +137,11 @@ class Simulation:
     def has_ended(self) -> bool:
         """Whether the simulation has exited."""
         return self._process.poll() is not None
+
+    @property
+    def has_failed_strictly(self) -> bool:
+        """Whether the simulation was started with --strict, and has ended in failure."""
+        return self._is_strict and bool(self._process.poll())
 
     def domain(self) -> int:
         """Wait for the simulation's ROS domain. Raise InputError if it refuses to start."""

@@ -45,7 +45,7 @@ def signals_of(state: State) -> dict[str, float]:
         *(telemetry.capture or _UNKNOWN),
         *(telemetry.estimate or _UNKNOWN),
         *(telemetry.setpoint or _UNKNOWN),
-        *(state.velocity if state.linked else _UNKNOWN),
+        *(_UNKNOWN if state.stalled else state.velocity),
         *(telemetry.attitude_deg or _UNKNOWN),
         math.nan if telemetry.px4_yaw_deg is None else telemetry.px4_yaw_deg,
         telemetry.pose_residual,

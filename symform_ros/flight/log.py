@@ -131,8 +131,8 @@ class FlightLog:
 
 
 def _gist(order: Order) -> tuple[object, ...]:
-    losses = (order.dropped, order.causes)
-    return order.phase, order.failure, order.ended_early, order.spec.heading, order.skipped, losses
+    faults = (order.avoid, order.dropped, order.causes)
+    return order.phase, order.failure, order.ended_early, order.spec.heading, order.skipped, faults
 
 
 def limits_in(scenario: dict[str, Any]) -> Limits:

@@ -280,8 +280,18 @@ class RecorderNode(TickedNode):
         tickets = set(self._roster.tickets) - {0}
         return not tickets or not tickets.isdisjoint(order.tickets)
 
+    def _ends_no_flight(self, order: Order) -> bool:
+        """Say whether an order lands a fleet that has not armed, as Land on the ground does."""
+        is_new = order.run != self._order.run
+        is_ending = order.phase in (Phase.LANDING, Phase.KILL, Phase.DONE)
+        return is_new and is_ending and not any(map(self._roster.was_armed, self._drones))
+
     def _on_order(self, order: Order) -> None:
         if not self._is_of_this_flight(order):
+            return
+        if self._stay and self._ends_no_flight(order):
+            if self._is_recording:  # it says why, if the run ends with no flight at all
+                self._log.last_order = order
             return
         if not self._is_recording:
             if order.run == self._order.run:

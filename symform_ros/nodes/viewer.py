@@ -10,12 +10,13 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 from contextlib import redirect_stdout
 from pathlib import Path
 
 from symform_ros.flight.readiness import fleet_problems
 from symform_ros.nodes.fleet_client import NO_ANSWER, FleetClient
-from symform_ros.nodes.runtime.process import start_ros
+from symform_ros.nodes.runtime.process import end_ros, start_ros
 from symform_ros.report.observer import FleetObserver
 from symform_ros.report.view import Page
 from symform_ros.scenario.load import load_scenario
@@ -23,6 +24,7 @@ from symform_ros.scenario.model import Scenario
 from symform_ros.scenario.standby import with_standby
 
 _PERIOD = 0.1  # s between updates of the page
+_LAST_UPDATE_TIME = 0.7  # s in which the last update reaches the browser
 
 
 def main() -> None:
@@ -33,20 +35,27 @@ def main() -> None:
     parser.add_argument("--port", type=int, required=True)
     parser.add_argument("--backend", default="hardware")
     options = parser.parse_args()
-    signal.signal(signal.SIGINT, signal.SIG_DFL)  # there is nothing to finish
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # there is nothing to finish yet
     scenario = with_standby(load_scenario(options.scenario))
     with redirect_stdout(io.StringIO()):  # viser's banner
-        page = Page(options.port, simulated=options.backend != "hardware")
+        page = Page(options.port, options.backend != "hardware", options.scenario.parent)
     print(f"Live view: {page.address}", flush=True)
     if os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"):
         _open_browser(page.address)
     start_ros([])
     client = FleetClient("viewer", options.namespace)
-    while True:
+    ended = threading.Event()
+    signal.signal(signal.SIGINT, lambda *_: ended.set())
+    while not ended.is_set():
         client.spin(_PERIOD)
         _carry_out_presses(page, client)
         if client.observer:
             page.show(client.observer, _problem_lines(scenario, client.observer))
+    if client.observer:
+        page.show_end(client.observer)
+        client.spin(_LAST_UPDATE_TIME)
+    end_ros()
+    os._exit(0)  # viser would print, and wait for its threads
 
 
 def _carry_out_presses(page: Page, client: FleetClient) -> None:

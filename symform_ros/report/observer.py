@@ -2,18 +2,23 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from symform_ros.arrays import Array
+from symform_ros.control.formation import Errors
 from symform_ros.flight.first_publisher import FirstPublisherFilter
 from symform_ros.flight.link_monitor import RECENT_TIME, Links, fleet_links
 from symform_ros.flight.log import limits_in
-from symform_ros.flight.messages import LinkReadings, Order, Phase, Plan, State
+from symform_ros.flight.messages import MESSAGE_TIMEOUT, LinkReadings, Order, Phase, Plan, State
 from symform_ros.report.scene import Figure, body_figures, scene
 
 _STATE_TIMEOUT = 2.0  # s, on the observer's clock, after which a drone's state is stale
+_READINGS_TIMEOUTS = 2.5  # for the links' readings, which are all that is sent on the ground
+_UNSEEN = (math.inf,) * 3  # a body there is not drawn
+_ABANDONED = "the coordinator was lost"
 
 
 class FleetObserver:
@@ -33,6 +38,9 @@ class FleetObserver:
         self._plans: dict[tuple[int, int], Plan] = {}  # by run and epoch
         self.order: Order | None = None
         self._order_received_at = -math.inf
+        self._readings_received_at = clock()
+        # s after which an order or a state is overdue. A slow simulation sends them less often.
+        self._timeout = MESSAGE_TIMEOUT / min(scenario["sim"].get("speed", 1.0), 1.0)
         self.events: list[str] = []
         self._readings: list[tuple[float, LinkReadings]] = []  # each after its time
 
@@ -63,6 +71,30 @@ class FleetObserver:
         if drone_tickets.intersection(readings.tickets):
             recent = [entry for entry in self._readings if entry[0] > now - RECENT_TIME]
             self._readings = [*recent, (now, readings)]
+        if drone_tickets.intersection(readings.tickets) or not drone_tickets:
+            self._end_abandoned_flight()
+            self._readings_received_at = now
+
+    def _end_abandoned_flight(self) -> None:
+        """A coordinator that is back, and has no orders for a fleet that is down, begins anew."""
+        heard = [state for state in self.states if state]
+        is_down = bool(heard) and not any(state.armed for state in heard)
+        is_back = self._readings_received_at - self._order_received_at > self._timeout
+        if self.order and self.phase is not Phase.DONE and is_back and is_down:
+            self.order = replace(self.order, phase=Phase.DONE, failure=_ABANDONED)
+
+    @property
+    def absence(self) -> float:
+        """The seconds since the coordinator was heard, once that is overdue, and otherwise 0."""
+        if self.can_take_off:
+            age = self._clock() - max(self._readings_received_at, self._order_received_at)
+            return age if age > _READINGS_TIMEOUTS * self._timeout else 0.0
+        is_overdue = self.phase is not Phase.DONE and self.order_age > self._timeout
+        return self.order_age if is_overdue else 0.0
+
+    def is_overdue(self, drone: int) -> bool:
+        """Say whether a drone's state is too old to be shown as the present one."""
+        return self._clock() - self._states[drone][0] > self._timeout
 
     @property
     def links(self) -> dict[str, Links]:
@@ -113,17 +145,26 @@ class FleetObserver:
         )
 
     @property
+    def errors(self) -> Errors | None:
+        """The formation's errors, if there is a plan."""
+        if not (self.order and self.plan):
+            return None
+        formation = self.plan.formation(self.order.aim())
+        return formation.errors(self.positions[list(self.plan.members)])
+
+    @property
     def miss(self) -> float:
         """The formation's largest error, in units of its tolerance. NaN if it is not known."""
-        if not (self.order and self.plan):
+        errors = self.errors
+        if not (errors and self.order and self.plan):
             return math.nan
-        formation = self.plan.formation(self.order.aim())
-        errors = formation.errors(self.positions[list(self.plan.members)])
         return float(errors.normalised(self.plan.edge, self.order.spec.tolerance))
 
     def figures(self) -> list[Figure]:
         """Return the markers that draw the fleet in 3D."""
         center = self.order.current_center if self.order else self.scenario["formation"]["center"]
         aim = self.order.aim() if self.order else ()
-        figures = scene(self.names, self.positions, self.plan, center, self._limits, aim)
-        return figures + body_figures(self.order.bodies if self.order else ())
+        plan = None if self.absence else self.plan
+        figures = scene(self.names, self.positions, plan, center, self._limits, aim)
+        bodies = self.order.bodies if self.order else ()
+        return figures + body_figures([(_UNSEEN, 0.0)] if bodies and self.absence else bodies)

@@ -109,13 +109,16 @@ def write_flight(log: FlightLog, folder: Path, say: Callable[[str], None] = prin
     assumed = AssumedLinks.of_data(log.scenario)
     fleet = fleet_links(log.names, log.links)
     remarks += [f"Warning: {line}" for line in links.warnings(assumed, fleet)]
-    for line in [flight_verdict(outcome, log.min_distance), *remarks]:
+    verdict = flight_verdict(outcome, log.min_distance)
+    for line in [verdict, *remarks]:
         if line:
             say(line)
     extra_fields = {
         "response": {name: asdict(check) for name, check in checks.items()},
         "links": {name: links.summary(assumed, measured) for name, measured in fleet.items()},
         "filter": shares,
+        "verdict": verdict,
+        "run_id": log.last_order.run if log.last_order else 0,
     }
     files["summary.json"] = _summary_json([outcome], log.min_distance, extra_fields)
     files["trajectory.csv"] = _trajectory_csv(log)

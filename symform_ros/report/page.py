@@ -12,6 +12,8 @@ from symform_ros.flight.link_monitor import fleet_links
 from symform_ros.flight.log import FlightLog, Frame, limits_in
 from symform_ros.flight.outcome import Outcome
 from symform_ros.report import links
+from symform_ros.report._close_ups import close_up, span_of
+from symform_ros.report._incidents import Incident, incidents
 from symform_ros.report.assumed_links import AssumedLinks
 from symform_ros.report.metrics import Series
 from symform_ros.report.plots import PHASE_COLORS, Gallery, drone_colors, flight_plots, phase_name
@@ -19,15 +21,19 @@ from symform_ros.report.scene import fence_lines, has_fence, outlines
 from symform_ros.report.verdict import drone_count, flight_verdict, known, trials_verdict, worst
 
 _REPLAY_SIZE = 120_000  # drone-frames; a longer flight is thinned to about this many
+_MAX_INCIDENTS = 40  # that are listed
+_MAX_CLOSE_UPS = 3
 _CYLINDER_HEADROOM = 0.5  # m by which a cylinder is drawn higher than the highest drone
 _REPLAY_HTML = """<div id="replay">
 <canvas aria-label="3D replay. Drag to turn, scroll to zoom."></canvas>
 <div class="controls"><button type="button">Play</button>
-<input type="range" min="0" value="0" aria-label="Time"><output></output></div></div>
+<div class="track"><input type="range" min="0" value="0" aria-label="Time"></div>
+<output></output></div></div>
 <p class="note">Drag to turn, scroll to zoom.</p>"""
 _LINE_STYLES_HTML = (
     '<p class="note">A dashed red line is a limit, or the planned edge length. A dotted one\n'
-    "marks a step or a new plan. The shape opens on purpose to pass an obstacle.</p>"
+    "marks a step or a new plan, and a numbered one something that went wrong. The shape opens on\n"
+    "purpose to pass an obstacle.</p>"
 )
 _LINKS_NOTE_HTML = (
     '<p class="note">Latency is the least delay, and jitter the mean delay above it. The clocks\n'
@@ -68,9 +74,15 @@ def flight_page(
 ) -> Iterator[str]:
     """Yield the report of one flight. `vehicles` is HTML on how the vehicles responded."""
     meaning = _meaning_of_formed(log, series) if outcome.calibrated is None else ""
-    body = [f'<p class="note">{drone_count(len(log.names))}. {meaning}</p>']
+    found = incidents(log, outcome)
+    listed = sorted(found, key=lambda each: not each.is_grave)[:_MAX_INCIDENTS]
+    listed.sort(key=found.index)
+    body = [
+        *_incidents_section(log, listed, len(found) - len(listed)),
+        f'<p class="note">{drone_count(len(log.names))}. {meaning}</p>',
+    ]
     if np.isfinite(log.column("positions")).any():
-        body += [_replay_section(log, series), _plots_section(log, series)]
+        body += [_replay_section(log, series, listed), _plots_section(log, series, listed)]
     events = [(f"{time:.1f}", event) for time, event in log.events]
     scenario = escape(json.dumps(log.scenario, indent=1))
     body += [
@@ -118,13 +130,46 @@ def _trial_histograms(outcomes: Sequence[Outcome], min_distance: float) -> list[
     return gallery.figures
 
 
-def _plots_section(log: FlightLog, series: Series) -> str:
+def _incidents_section(log: FlightLog, listed: list[Incident], left_out: int) -> Iterator[str]:
+    """Yield who, when and why, and then the seconds round the first few, the grave ones first."""
+    if not listed:
+        return
+    rows = [
+        (number, f"{each.time:.1f}", _who(log, each), each.text)
+        for number, each in enumerate(listed, start=1)
+    ]
+    yield '<section id="incidents"><h2>What went wrong</h2>'
+    yield table(("", "Time, s", "Who", "What"), rows)
+    if left_out:
+        yield f'<p class="note">{left_out} more are left out.</p>'
+    marks = [each.time for each in listed]
+    shown: list[Incident] = []
+    for incident in sorted(listed, key=lambda each: not each.is_grave):
+        is_in_view = not incident.promise and any(
+            each.drones[0] in incident.drones
+            and span_of(each)[0] <= incident.time <= span_of(each)[1]
+            for each in shown
+        )
+        if incident.drones and not is_in_view and len(shown) < _MAX_CLOSE_UPS:
+            name = log.names[incident.drones[0]]
+            title = f"{listed.index(incident) + 1}. {name}. {incident.text}"
+            yield f"<details{'' if shown else ' open'}><summary>{escape(title)}</summary>"
+            yield f"{grid(close_up(log, incident, marks))}</details>"
+            shown.append(incident)
+    yield "</section>"
+
+
+def _who(log: FlightLog, incident: Incident) -> str:
+    return ", ".join(log.names[drone] for drone in incident.drones) or "The fleet"
+
+
+def _plots_section(log: FlightLog, series: Series, listed: list[Incident]) -> str:
     phase_key = "".join(
         f'<span style="background:{color}">{phase_name(log, phase)}</span>'
         for phase, color in PHASE_COLORS.items()
     )
     heading = f'<h2>Plots</h2><p class="key">{phase_key}</p>{_LINE_STYLES_HTML}'
-    return heading + grid(flight_plots(log, series))
+    return heading + grid(flight_plots(log, series, [each.time for each in listed]))
 
 
 def _links_section(log: FlightLog) -> str:
@@ -185,8 +230,16 @@ def _read_asset(name: str) -> str:
     return Path(__file__).with_name(name).read_text(encoding="utf-8")
 
 
-def _replay_section(log: FlightLog, series: Series) -> str:
-    data = json.dumps(_replay_data(log, series), separators=(",", ":"))
+def _replay_section(log: FlightLog, series: Series, listed: list[Incident]) -> str:
+    marks = [
+        {
+            "time": round(each.time, 2),
+            "drones": each.drones,
+            "text": f"{_who(log, each)}. {each.text}",
+        }
+        for each in listed
+    ]
+    data = json.dumps(_replay_data(log, series) | {"incidents": marks}, separators=(",", ":"))
     data = data.replace("<", "\\u003c")  # so that no text in it can close the script element
     return (
         f'{_REPLAY_HTML}<script id="flight" type="application/json">{data}</script>'

@@ -30,6 +30,8 @@ _AXES_BOX = (0.14, 0.15, 0.83, 0.75)  # left, bottom, width, height, as fraction
 _FLEET_COLOR = "#334155"  # for lines that belong to no single drone
 _LIMIT_STYLE = {"color": "#b91c1c", "linestyle": "--", "linewidth": 1.0}
 _PLAN_CHANGE_STYLE = {"color": "#64748b", "linestyle": ":", "linewidth": 0.8}
+_INCIDENT_COLOR = "#c026d3"
+_LABEL_SPACING = 0.03  # of the time axis, within which only the first mark is numbered
 _MATPLOTLIB_STYLE = {
     "svg.fonttype": "none",
     "font.size": 9,
@@ -127,6 +129,19 @@ def legend(axes: Any, lines: Sequence[Any], labels: Sequence[str]) -> None:
     )
 
 
+def mark_incidents(axes: Any, times: Sequence[float]) -> None:
+    """Draw a numbered line at each of the `times`, in order, that is on the axis."""
+    start, end = axes.get_xlim()
+    numbered_at = -math.inf
+    for number, time in enumerate(times, start=1):
+        if start <= time <= end:
+            axes.axvline(time, color=_INCIDENT_COLOR, linewidth=0.8, gid=f"incident-{number}")
+        if max(start, numbered_at + _LABEL_SPACING * (end - start)) <= time <= end:
+            numbered_at = time
+            where = axes.get_xaxis_transform()
+            axes.text(time, 0.94, f" {number}", color=_INCIDENT_COLOR, size=8, transform=where)
+
+
 def phase_name(log: FlightLog, phase: str) -> str:
     """Return a phase's label. A calibration flies its step inputs during the hold phase."""
     calibrating = phase == "hold" and log.scenario["control"].get("calibrate")
@@ -138,11 +153,11 @@ def thinned(values: Array) -> Array:
     return values[:: max(1, len(values) // _TARGET_POINTS)]
 
 
-def flight_plots(log: FlightLog, series: Series) -> list[str]:
-    """Return the paper's plots for one flight, with its phases shaded."""
+def flight_plots(log: FlightLog, series: Series, marks: Sequence[float] = ()) -> list[str]:
+    """Return the paper's plots for one flight, with its phases shaded and a line at each mark."""
     if not np.isfinite(log.column("positions")).any():
         return []
-    plots = _FlightPlots(log, series)
+    plots = _FlightPlots(log, series, marks)
     plots.add_closest_approaches()
     if log.plans and series.forming.any():
         plots.add_formation()
@@ -153,8 +168,9 @@ def flight_plots(log: FlightLog, series: Series) -> list[str]:
 class _FlightPlots:
     """Draws one flight's plots, which share a time axis and its markings."""
 
-    def __init__(self, log: FlightLog, series: Series) -> None:
+    def __init__(self, log: FlightLog, series: Series, marks: Sequence[float]) -> None:
         self.gallery = Gallery()
+        self._marks = marks
         self._log = log
         self._series = series
         self._time = thinned(series.time)
@@ -233,6 +249,7 @@ class _FlightPlots:
             if 0 < len(drones) <= _MAX_LEGEND_ENTRIES:
                 legend(axes, lines, [self._log.names[drone] for drone in drones])
             axes.set_ylim(bottom=0)
+            mark_incidents(axes, self._marks)
 
 
 def _phase_spans(log: FlightLog) -> list[tuple[str, float, float]]:

@@ -5,6 +5,8 @@
     (name) => document.querySelector(`#replay ${name}`));
   const pen = canvas.getContext("2d");
   const TRAIL = 150; // frames
+  const SHOWN = [-0.2, 2.5]; // s from an incident, between which it is pointed out
+  const INCIDENT_COLOR = "#f0abfc";
   const view = { turn: -0.6, tilt: 0.35, zoom: 1 };
   let playing = null; // where and when playback began
 
@@ -55,6 +57,23 @@
     stroke(ring.map(([a, b]) => [x, y + a, z + b]), "#f97316", 1);
   }
 
+  function drawIncidents(frame) {
+    let lines = 0;
+    flight.incidents.forEach(({ time, drones, text }, index) => {
+      const age = flight.time[frame] - time;
+      if (age < SHOWN[0] || age > SHOWN[1]) return;
+      pen.fillStyle = INCIDENT_COLOR;
+      pen.fillText(`${index + 1}. ${text}`, 10, 20 + 16 * lines++);
+      for (const point of drones.map((drone) => flight.cm[frame][drone]).filter(Boolean)) {
+        pen.beginPath();
+        pen.arc(...project(point).slice(0, 2), 14, 0, 2 * Math.PI);
+        pen.strokeStyle = INCIDENT_COLOR;
+        pen.lineWidth = 2;
+        pen.stroke();
+      }
+    });
+  }
+
   function draw() {
     const frame = Number(slider.value);
     const points = flight.cm[frame];
@@ -83,6 +102,7 @@
       pen.fillStyle = "#cbd5e1";
       if (points.length <= 12) pen.fillText(flight.names[drone], x + 10, y - 6);
     });
+    drawIncidents(frame);
     label.textContent = `${flight.time[frame].toFixed(1)} s, ${flight.phase[frame]}`;
   }
 
@@ -109,6 +129,19 @@
     if (!playing && [flight.start, Number(slider.max)].includes(Number(slider.value))) slider.value = 0;
     setPlaying(!playing);
   };
+  flight.incidents.forEach(({ time, text }, index) => {
+    const later = flight.time.findIndex((value) => value >= time);
+    const frame = later < 0 ? slider.max : later;
+    const mark = document.createElement("button");
+    mark.textContent = index + 1;
+    mark.title = text;
+    mark.style.left = `calc(8px + (100% - 16px) * ${frame / slider.max})`;
+    mark.onclick = () => { slider.value = frame; slider.oninput(); };
+    slider.parentNode.append(mark);
+    const row = document.querySelectorAll("#incidents tr")[index + 1];
+    row.title = "Show it in the replay";
+    row.onclick = () => { mark.click(); canvas.scrollIntoView({ block: "center" }); };
+  });
   let grip = null;
   canvas.onpointerdown = (event) => { grip = event; };
   addEventListener("pointerup", () => { grip = null; });

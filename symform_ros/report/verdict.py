@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from statistics import median
 
+from symform_ros.arrays import Vector
 from symform_ros.flight._promises import Promise
 from symform_ros.flight.outcome import Outcome
 from symform_ros.report._losses import UNKNOWN_CAUSE, cause_text
@@ -45,6 +46,11 @@ def errors_text(edge_error: float | None, center_error: float) -> str:
     if edge_error is None:
         return f"position error {center_error:.2f} m"
     return f"edge error {edge_error:.1%}, centre error {center_error:.2f} m"
+
+
+def place_text(place: Vector) -> str:
+    """Return a position as "(1.0, 2.0, 3.0)"."""
+    return f"({', '.join(f'{round(coordinate, 1) + 0.0:.1f}' for coordinate in place)})"
 
 
 def drone_count(count: int) -> str:
@@ -98,8 +104,8 @@ def _culprit(outcome: Outcome, promise: Promise) -> str:
     if breach is None:
         return ""
     who = " and ".join(breach.drones)
-    place = ", ".join(f"{coordinate:.1f}" for coordinate in breach.place)
-    return f": {who}{breach.detail and ', '}{breach.detail}, at {breach.time:.1f} s, at ({place})"
+    place = place_text(breach.place)
+    return f": {who}{breach.detail and ', '}{breach.detail}, at {breach.time:.1f} s, at {place}"
 
 
 def _main_result(outcome: Outcome) -> str:

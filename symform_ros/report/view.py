@@ -1,9 +1,9 @@
 """The live 3D page, served by viser to this machine's own browser."""
 
-import html
+import base64
 import time
-from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
@@ -12,9 +12,17 @@ import numpy as np
 from symform_ros.arrays import Array
 from symform_ros.flight.messages import IN_THE_AIR, Phase
 from symform_ros.planning.framing import camera_showing
-from symform_ros.report import links
-from symform_ros.report.assumed_links import AssumedLinks
+from symform_ros.report._results import read_run
+from symform_ros.report._view_text import (
+    banner,
+    paragraph,
+    phase_html,
+    stale_notice,
+    status_html,
+    verdict_html,
+)
 from symform_ros.report.observer import FleetObserver
+from symform_ros.report.outputs import flight_folders
 from symform_ros.report.scene import LINES, SPHERES, Figure
 from symform_ros.report.view_server import HOST, start_server
 
@@ -28,8 +36,7 @@ _QUESTIONS = {
 _ANSWERS = {"confirm": "Yes, fly", "cancel": "Cancel"}
 _QUESTION_TIME = 10.0  # s after which a question is withdrawn
 _MAX_PRESS_AGE = 2.0  # s after which a press no longer sets drones moving
-_BANNER_STYLE = "color:white;font-size:22px;font-weight:800;text-align:center;padding:8px"
-_EVENTS_SHOWN = 4
+_BEAT_PERIOD = 0.4  # s between the updates that tell the browser that the page is live
 _VIEW_MARGIN = 2.0  # m in view round the formation's centre
 
 
@@ -37,11 +44,14 @@ class Page:
     """Shows what a FleetObserver knows, and turns button presses into commands.
 
     It says REAL, and asks again before drones move, unless it is told that the fleet is
-    `simulated` and no drone says otherwise.
+    `simulated` and no drone says otherwise. Each flight's verdict is read from the run's `folder`.
     """
 
-    def __init__(self, port: int, simulated: bool = False) -> None:
-        server = start_server(port)
+    def __init__(self, port: int, simulated: bool = False, folder: Path | None = None) -> None:
+        self._folder = folder
+        self._reports: dict[str, Path] = {}  # by their address on this server
+        self._result: tuple[dict[str, Any], Path] | None = None  # the verdict shown, and its report
+        server = start_server(port, self._reports)
         self._server = server
         self.address = f"http://{HOST}:{server.get_port()}"
         self.pressed: SimpleQueue[str] = SimpleQueue()  # buttons' names, for `next_command`
@@ -69,8 +79,8 @@ class Page:
     def _add_panel(self) -> None:
         """Add the controls. A question goes below the buttons, so it never hides or moves Land."""
         gui = self._server.gui
-        self._banner = gui.add_html(_banner(self._simulated))
-        self._phase = gui.add_html(_paragraph("Looking for the fleet..."))
+        self._banner = gui.add_html(banner(self._simulated))
+        self._phase = gui.add_html(paragraph("Looking for the fleet..."))
         self._buttons = {
             service: gui.add_button(label, disabled=True) for service, label in _BUTTONS.items()
         }
@@ -82,7 +92,9 @@ class Page:
         for name, button in (self._buttons | self._answers).items():
             button.on_click(partial(self._on_click, name))
         self._reply = gui.add_html("")
+        self._verdict = gui.add_html("")
         self._drones = gui.add_html("")
+        self._stale_notice = gui.add_html("")
 
     def show(self, observer: FleetObserver, problems: list[str]) -> None:
         """Bring the page up to date. `problems` are each drone's failed checks."""
@@ -92,25 +104,64 @@ class Page:
         if any(state and not state.simulated for state in observer.states):
             self._simulated = False
         with self._server.atomic():
-            self._banner.content = _banner(self._simulated)
+            self._banner.content = banner(self._simulated)
             for figure in figures:
                 self._draw(figure)
             paused = bool(observer.order and observer.order.paused)
             flying = observer.phase in IN_THE_AIR
+            may_start = observer.phase is Phase.GROUND or observer.can_take_off
             enabled = {
-                "takeoff": observer.phase is Phase.GROUND or observer.can_take_off,
+                "takeoff": may_start and not observer.absence,
                 "hold": flying and not paused,
-                "resume": flying and paused,
+                "resume": flying and paused and not observer.absence,
                 "land": flying or observer.phase is Phase.ARMING,
             }
             for service, button in self._buttons.items():
                 button.disabled = not enabled[service]
-            self._phase.content = _paragraph(f"Phase: {observer.phase.value}", "font-weight:700")
-            self._drones.content = _status_html(observer, problems)
+            self._phase.content = phase_html(observer)
+            self._show_verdict(observer)
+            self._stale_notice.content = stale_notice(int(time.monotonic() / _BEAT_PERIOD))
+            self._drones.content = status_html(observer, problems)
+
+    def show_end(self, observer: FleetObserver) -> None:
+        """Leave the verdict on the page, with a link that needs no server, as the run ends."""
+        self._show_verdict(observer)
+        with self._server.atomic():
+            for button in self._buttons.values():
+                button.disabled = True
+            self._ask("")
+            self._phase.content = paragraph("The run has ended.", "font-weight:700")
+            self._drones.content = ""
+            if self._result:
+                run, report = self._result
+                data = base64.b64encode(report.read_bytes()).decode()
+                link = f'download="report.html" href="data:text/html;base64,{data}"'
+                self._verdict.content = verdict_html(run, report, link)
+        self._server.flush()
+
+    def _show_verdict(self, observer: FleetObserver) -> None:
+        """Show the verdict of the flight that the last order was of, once it has been written."""
+        run_id = observer.order.run if observer.order else None
+        if (
+            self._result
+            and observer.phase is not Phase.DONE
+            and self._result[0]["run_id"] != run_id
+        ):
+            self._result = None
+            self._verdict.content = ""
+        if self._folder is None or self._result:
+            return
+        folders = flight_folders(self._folder)
+        run = read_run(folders[-1])
+        if run and run["run_id"] == run_id:
+            address = f"/report/{len(folders)}"
+            self._reports[address] = folders[-1] / "report.html"
+            self._result = (run, self._reports[address])
+            self._verdict.content = verdict_html(*self._result, f'href="{address}" target="_blank"')
 
     def say(self, text: str) -> None:
         """Show the reply to a button press. An empty text clears it."""
-        self._reply.content = _paragraph(text, "color:#fbbf24") if text else ""
+        self._reply.content = paragraph(text, "color:#fbbf24") if text else ""
 
     def next_command(self) -> str:
         """Return the service that the operator has just asked for, or an empty string."""
@@ -149,7 +200,7 @@ class Page:
         self._asked_about = service
         self._asked_at = time.monotonic()
         style = "color:#f87171;font-weight:700"
-        self._question.content = _paragraph(_QUESTIONS[service], style) if service else ""
+        self._question.content = paragraph(_QUESTIONS[service], style) if service else ""
         for button in self._answers.values():
             button.visible = bool(service)
 
@@ -206,38 +257,3 @@ class Page:
                 precision="float32",
             )
         return scene.add_label(name, figure.text, position=points[0])
-
-
-def _paragraph(text: str, style: str = "") -> str:
-    style = f"margin:4px 12px;font-size:13px;white-space:pre-line;{style}"
-    return f'<p style="{style}">{html.escape(text)}</p>'
-
-
-def _banner(simulated: bool) -> str:
-    if simulated:
-        return _paragraph("SIMULATION", f"{_BANNER_STYLE};background:#334155")
-    return _paragraph("REAL DRONES", f"{_BANNER_STYLE};background:#dc2626")
-
-
-def _status_html(observer: FleetObserver, problems: list[str]) -> str:
-    """Return each drone's status, with its problems below it in red, the events and the links."""
-    paragraphs = []
-    for name, state, problem in zip(observer.names, observer.states, problems, strict=True):
-        status = replace(state, problems=()).summary() if state else "silent"
-        paragraphs.append(_paragraph(f"{name}: {status}"))
-        if problem:
-            paragraphs.append(_paragraph(problem, "color:#f87171"))
-    paragraphs += [_paragraph(event, "color:#94a3b8") for event in observer.events[-_EVENTS_SHOWN:]]
-    return "".join(paragraphs) + _links_html(observer)
-
-
-def _links_html(observer: FleetObserver) -> str:
-    """Return the warnings about links, in amber, and then each drone's figures."""
-    assumed = AssumedLinks.of_data(observer.scenario)
-    fleet = observer.links
-    paragraphs = [_paragraph(line, "color:#fbbf24") for line in links.warnings(assumed, fleet)]
-    for name, measured in fleet.items():
-        lines = [links.describe(link, measured.get(link)) for link in assumed.links]
-        text = "\n".join([f"{name}'s links", *lines])
-        paragraphs.append(_paragraph(text, "color:#94a3b8;font-size:11px"))
-    return "".join(paragraphs)

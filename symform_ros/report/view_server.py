@@ -1,6 +1,8 @@
 """The live view's web server: viser, restricted to requests from its own page."""
 
+from collections.abc import Mapping
 from http import HTTPStatus
+from pathlib import Path
 from typing import Any
 
 import viser
@@ -14,8 +16,8 @@ _CONTENT_SECURITY_POLICY = (
 )
 
 
-def start_server(port: int) -> viser.ViserServer:
-    """Start viser so that it serves only its own page.
+def start_server(port: int, reports: Mapping[str, Path] | None = None) -> viser.ViserServer:
+    """Start viser so that it serves only its own page, and the `reports`, each at its address.
 
     A browser lets any page open a WebSocket to localhost, and viser does not check the origin. It
     has no setting for that, so the `serve` of the websockets library is patched while viser starts.
@@ -29,6 +31,8 @@ def start_server(port: int) -> viser.ViserServer:
         def check_request(connection: Any, request: Any) -> Any:
             if not _is_same_origin(request, connection.local_address[1]):
                 return connection.respond(HTTPStatus.FORBIDDEN, "Open this page itself.\n")
+            if reports and request.path in reports:
+                return _html_response(connection, reports[request.path])
             return process_request(connection, request)
 
         patch_was_used = True
@@ -54,6 +58,16 @@ def _is_same_origin(request: Any, port: int) -> bool:
     if len(hosts) != 1 or hosts[0] not in own_hosts:
         return False
     return request.headers.get_all("Origin") in ([], [f"http://{hosts[0]}"])
+
+
+def _html_response(connection: Any, path: Path) -> Any:
+    try:
+        response = connection.respond(HTTPStatus.OK, path.read_text(encoding="utf-8"))
+    except OSError as error:
+        return connection.respond(HTTPStatus.NOT_FOUND, f"{path}: {error.strerror}.\n")
+    del response.headers["Content-Type"]
+    response.headers["Content-Type"] = "text/html; charset=utf-8"
+    return response
 
 
 def _add_policy(connection: Any, request: Any, response: Any) -> None:
