@@ -17,6 +17,7 @@ from symform_ros.flight.log import FlightLog, Frame
 from symform_ros.flight.messages import Plan
 from symform_ros.planning.route import Route
 from symform_ros.planning.timeline import timeline
+from symform_ros.planning.timing import CORNER_CUT
 from symform_ros.scenario.geometry import PLACES
 from symform_ros.scenario.load import parse_scenario
 from symform_ros.scenario.model import Scenario, Step
@@ -96,6 +97,14 @@ def _reached_own_places(log: FlightLog, frames: list[Frame], route: Route) -> bo
     )
 
 
+def _passed_waypoints(log: FlightLog, step: Step, centroids: Array) -> bool:
+    """Say whether the centroid came near each waypoint. A loss or a body may have moved it."""
+    if log.body_radii or (log.last_order and log.last_order.dropped):
+        return True
+    reach = (step.corner_cut or CORNER_CUT) + _MIN_REACH
+    return all((norm(centroids - waypoint) <= reach).any() for waypoint in step.path or ())
+
+
 def _was_seen(log: FlightLog, epoch: int, step: Step, route: Route, until: float) -> bool:
     """Say whether a spin was flown, and the centroid went half way to the far end of its track.
 
@@ -115,5 +124,7 @@ def _was_seen(log: FlightLog, epoch: int, step: Step, route: Route, until: float
     centroids = np.array(
         [frame.positions[list(log.plans[frame.epoch].members)].mean(axis=0) for frame in frames]
     )
+    if route.motion.end <= until and not _passed_waypoints(log, step, centroids):
+        return False
     misses = norm(centroids - track[travel.argmax()])
     return bool((misses <= max(travel.max() / 2, _MIN_REACH)).any())

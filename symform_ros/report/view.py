@@ -36,6 +36,7 @@ _QUESTIONS = {
 _ANSWERS = {"confirm": "Yes, fly", "cancel": "Cancel"}
 _QUESTION_TIME = 10.0  # s after which a question is withdrawn
 _MAX_PRESS_AGE = 2.0  # s after which a press no longer sets drones moving
+_UNDER_WAY = (Phase.ARMING, *IN_THE_AIR)  # a run that only lands or kills is no new flight
 _BEAT_PERIOD = 0.4  # s between the updates that tell the browser that the page is live
 _VIEW_MARGIN = 2.0  # m in view round the formation's centre
 
@@ -49,6 +50,7 @@ class Page:
 
     def __init__(self, port: int, simulated: bool = False, folder: Path | None = None) -> None:
         self._folder = folder
+        self._run_id: int | None = None  # of the latest flight
         self._reports: dict[str, Path] = {}  # by their address on this server
         self._result: tuple[dict[str, Any], Path] | None = None  # the verdict shown, and its report
         server = start_server(port, self._reports)
@@ -140,20 +142,17 @@ class Page:
         self._server.flush()
 
     def _show_verdict(self, observer: FleetObserver) -> None:
-        """Show the verdict of the flight that the last order was of, once it has been written."""
-        run_id = observer.order.run if observer.order else None
-        if (
-            self._result
-            and observer.phase is not Phase.DONE
-            and self._result[0]["run_id"] != run_id
-        ):
+        """Show the verdict of the latest flight, once it has been written."""
+        order = observer.order
+        if order and order.run != self._run_id and (order.phase in _UNDER_WAY or not self._run_id):
+            self._run_id = order.run
             self._result = None
             self._verdict.content = ""
         if self._folder is None or self._result:
             return
         folders = flight_folders(self._folder)
         run = read_run(folders[-1])
-        if run and run["run_id"] == run_id:
+        if run and run["run_id"] == self._run_id:
             address = f"/report/{len(folders)}"
             self._reports[address] = folders[-1] / "report.html"
             self._result = (run, self._reports[address])

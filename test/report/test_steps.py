@@ -34,3 +34,11 @@ def test_a_round_trip_on_which_the_drones_stayed_where_they_were(log):
         for frame in log.frames
     ]
     assert steps_not_flown(replace(log, frames=frames)) == (1,)
+
+
+def test_a_round_trip_that_turned_back_short_of_its_waypoint(log):
+    frames = [
+        replace(frame, positions=frame.positions - (0.35 * frame.positions[:, 0].mean(), 0, 0))
+        for frame in log.frames
+    ]
+    assert steps_not_flown(replace(log, frames=frames)) == (1,)
