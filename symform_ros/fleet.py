@@ -178,7 +178,11 @@ class Fleet:
             self._begin_flight(before, timeout)
         if timeout:
             timeout = timeout - (time.monotonic() - started_at)
-        self._connection.wait("take off", lambda status: status.phase in _AIRBORNE_PHASES, timeout)
+        self._connection.wait(
+            "take off",
+            lambda status: status.phase in _AIRBORNE_PHASES and not status.held_in,
+            timeout,
+        )
 
     def form(
         self,
@@ -269,15 +273,15 @@ class Fleet:
 
     def hold(self, timeout: float | None = None) -> None:
         """Stop every drone where it is, until `resume` or the next move."""
-        self._connection.command("hold")
+        self._connection.hold()
         self._connection.wait(
             "hold", lambda status: status.paused and self._is_stationary(), timeout
         )
 
     def resume(self, timeout: float | None = None) -> None:
-        """Go on after a hold."""
+        """Go on after a hold. If the operator has asked for one, wait until they resume."""
         before = self._connection.status()
-        self._connection.command("resume")
+        self._connection.resume()
         self._connection.wait_until_formed("resume", before, new_changes=0, timeout=timeout)
 
     @_drone_may_come_first

@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import numpy as np
 import pytest
@@ -55,6 +56,23 @@ def test_refusals_raise_and_a_script_that_raises_lands(pair, tmp_path):
         assert sum(x for x, _, _ in fleet.positions.values()) / 2 == pytest.approx(4, abs=0.1)
         raise ZeroDivisionError
     assert summary_in(fleet.folder)["landed"]
+
+
+@pytest.mark.long
+def test_a_script_waits_until_the_operator_ends_their_hold(pair, tmp_path):
+    with flying(tmp_path / "run", pair, options=["--wait"]) as flight:
+        with Fleet.connect(domain=flight.domain, timeout=PATIENCE) as fleet:
+            fleet.takeoff()
+            fleet.form()
+            assert flight.trigger("hold").success
+            flight.wait_for(lambda: fleet.phase == "hold")
+            with ThreadPoolExecutor() as pool:
+                move = pool.submit(fleet.move, (3, 0, 2))
+                assert not wait([move], timeout=6).done
+                assert flight.trigger("resume").success
+                move.result(timeout=PATIENCE)
+            assert sum(x for x, _, _ in fleet.positions.values()) / 2 == pytest.approx(3, abs=0.1)
+        assert flight.finish()[1]["succeeded"]
 
 
 def test_a_simulation_that_cannot_start_says_why(tmp_path):

@@ -28,6 +28,7 @@ class Connection:
         self._simulation = simulation
         self._watching = watching
         self._last_status: Status | None = None
+        self._own_holds = 0  # this script's, and all that had ended or were older than it
         self.has_commanded = False
         self.is_closed = False
 
@@ -53,9 +54,26 @@ class Connection:
     def status(self) -> Status:
         """Fetch the fleet's status. Once the connection is closed, return the last one fetched."""
         if not self.is_closed:
-            _, _, self._last_status = self._link.ask()
+            before = self._last_status
+            _, _, status = self._link.ask()
+            assert status
+            if before is None or before.run != status.run:
+                self._own_holds = status.holds
+            elif not status.paused:
+                self._own_holds = max(self._own_holds, status.holds)
+            self._last_status = status
         assert self._last_status
         return self._last_status
+
+    def hold(self) -> None:
+        """Ask for a hold, which this script may end."""
+        self.command("hold")
+        self._own_holds += 1
+
+    def resume(self) -> None:
+        """End a hold, unless someone else has asked for one. Only they can end theirs."""
+        if not self._is_held_by_another(self.status()):
+            self.command("resume")
 
     def require_control(self) -> None:
         """Raise InputError if this script may not command."""
@@ -65,6 +83,8 @@ class Connection:
     def command(self, verb: str, drone: str = "", patience: float = 0.0) -> None:
         """Call the fleet's service, or a drone's. Raise InputError if refused for `patience` s."""
         self.require_control()
+        if verb != "hold":
+            self.wait(verb, lambda status: not self._is_held_by_another(status), None, may_end=True)
         deadline = time.monotonic() + patience
         run = self.status().run
         while True:
@@ -88,7 +108,7 @@ class Connection:
         step = {key: value for key, value in keys.items() if value is not None}
         self._send(step=json.dumps(step, default=_to_builtin, ensure_ascii=False))
         if self.status().paused:
-            self.command("resume")
+            self.resume()
         self.wait_until_formed(action, before, new_changes=1, timeout=timeout)
 
     def wait_until_formed(
@@ -119,6 +139,7 @@ class Connection:
         """Poll until `is_done`, and return that status. Unless it `may_end`, a landing is an error.
 
         Without a timeout the default one applies, and it restarts whenever the reference advances.
+        Either restarts while someone else holds the fleet.
         """
         limit = DEFAULT_TIMEOUT if timeout is None else timeout
         started_at = time.monotonic()
@@ -133,6 +154,8 @@ class Connection:
             if timeout is None and not status.settled and status.progress != last_progress:
                 started_at = time.monotonic()
                 last_progress = status.progress
+            if self._is_held_by_another(status):
+                started_at = time.monotonic()
             if time.monotonic() - started_at > limit:
                 raise TimeoutError(
                     f"could not {action} in {limit:g} s. The phase is {status.phase}."
@@ -140,6 +163,9 @@ class Connection:
             time.sleep(_POLL_PERIOD)
             status = self.status()
         return status
+
+    def _is_held_by_another(self, status: Status) -> bool:
+        return status.paused and status.holds > self._own_holds
 
     def _send(self, **request: str) -> None:
         """Send a request to nodes/script.py. Raise InputError if it is refused."""

@@ -60,6 +60,9 @@ class Status:
     spares: list[str] = field(default_factory=list)  # the drones that wait on the ground
     unflown: list[str] = field(default_factory=list)  # those of them that have never been up
     is_changing: bool = False  # whether a drone is joining or leaving
+    # These too are copied from the latest Order.
+    holds: int = 0  # how many were asked for, by anyone
+    held_in: str | None = None  # the phase that a hold has interrupted: takeoff or landing
 
 
 class Link:

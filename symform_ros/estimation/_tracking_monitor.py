@@ -93,15 +93,15 @@ class TrackingMonitor:
     def _test(self, command: Vector, velocity: Vector, noise: float, landing: bool) -> None:
         limited = np.minimum(np.maximum([command], self._lowest), self._highest)
         error = self._errors.sample(limited, np.array([velocity]), np.ones(1, dtype=bool))
-        bias = self._errors.bias
-        error += bias - np.minimum(np.maximum(bias, -_MAX_BIAS), _MAX_BIAS)
+        # The last model does not respond, so its residual is the size of the manoeuvre.
+        bias = self._errors.bias[..., :-1]
+        error[..., :-1] += bias - np.minimum(np.maximum(bias, -_MAX_BIAS), _MAX_BIAS)
         error = error[:, 0]
         if landing:
             error[2] = np.minimum(error[2], 0)
         self._residual = self._residual + SAMPLE / _SMOOTHING_TIME * (error - self._residual)
         change = self._residual**2 - self._mean_square
         self._mean_square = self._mean_square + SAMPLE / _MEAN_TIME * change
-        # The last model does not respond, so its residual is the size of the manoeuvre.
         east, north, up = self._mean_square[:, :-1] - _MODEL_ERROR**2 * self._mean_square[:, -1:]
         variance = (_FILTERED_NOISE * noise / _SMOOTHING_TIME) ** 2
         self.horizontal = (

@@ -22,7 +22,7 @@ _REQUEST_POLL_PERIOD = 0.02  # s
 # The fields of the latest order that the status repeats.
 _ORDER_FIELDS = (
     "paused", "failure", "settled", "progress", "changes", "given_up", "left_armed", "run", "again",
-    "dropped",
+    "dropped", "holds", "held_in",
 )  # fmt: skip
 
 

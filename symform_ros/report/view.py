@@ -110,13 +110,14 @@ class Page:
             for figure in figures:
                 self._draw(figure)
             paused = bool(observer.order and observer.order.paused)
-            flying = observer.phase in IN_THE_AIR
+            is_under_way = observer.phase in _UNDER_WAY
+            may_hold = is_under_way or observer.phase is Phase.LANDING
             may_start = observer.phase is Phase.GROUND or observer.can_take_off
             enabled = {
                 "takeoff": may_start and not observer.absence,
-                "hold": flying and not paused,
-                "resume": flying and paused and not observer.absence,
-                "land": flying or observer.phase is Phase.ARMING,
+                "hold": may_hold and not paused,
+                "resume": may_hold and paused and not observer.absence,
+                "land": is_under_way or (may_hold and paused),
             }
             for service, button in self._buttons.items():
                 button.disabled = not enabled[service]

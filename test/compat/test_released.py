@@ -17,7 +17,7 @@ from helpers import DATA, ROOT
 
 from symform_ros.compat import adapters, tables
 
-RELEASES = ["8e7282c", "1cb0f82"]
+RELEASES = ["8e7282c", "1cb0f82", "54fe619"]
 list_api = runpy.run_path(str(ROOT / "tools/list_api.py"))["list_api"]
 # The instance attributes of today's classes, which only the source shows.
 ATTRIBUTES_TODAY = {line for line in list_api(ROOT, with_compat=True) if "#" in line}

@@ -121,7 +121,14 @@ def test_faults_that_are_far_apart_or_of_different_drones_do_not():
     alarm = Alarm.of(Fault.POSE_LOST)
     assert not any(recurrences.count(0, alarm, (0, 0, 0), 21.0 * n) for n in range(20))
     assert not any(recurrences.count(n, alarm, (0, 0, 0), 0.0) for n in range(1, 9))
-    assert recurrences.count(0, alarm, (0, 0, 0), 400.0).fault is Fault.POSE_LOST
+    assert recurrences.count(0, alarm, (0, 0, 0), 402.0).fault is Fault.POSE_LOST
+
+
+def test_a_fault_that_flickers_counts_once_a_second():
+    recurrences = Recurrences()
+    alarm = Alarm.of(Fault.POSE_LOST)
+    finals = [recurrences.count(0, alarm, (0, 0, 0), 0.25 * n) for n in range(13)]
+    assert [bool(final) for final in finals] == [False] * 12 + [True]
 
 
 def test_a_fault_of_the_mission_that_keeps_returning_lands_the_fleet():
@@ -130,5 +137,5 @@ def test_a_fault_of_the_mission_that_keeps_returning_lands_the_fleet():
     for _ in range(4):
         flight.mission._context.respond(Alarm.of(Fault.PLAN_LATE), flight.world.now)
         phases.append(flight.mission.order.phase)
-        flight.fly_for(1)
+        flight.fly_for(1.5)
     assert phases == [Phase.HOLD] * 3 + [Phase.LANDING]

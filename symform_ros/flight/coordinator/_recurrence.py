@@ -3,6 +3,8 @@
 from symform_ros.arrays import Vector
 from symform_ros.flight.faults import _MAX_RECOVERIES, _RECOVERY_WINDOW, Alarm
 
+_EPISODE = 1.0  # s in which further faults count as the first: PX4's failsafe follows a silent link
+
 
 class Recurrences:
     """The recent faults of each drone, and under None those of the mission."""
@@ -14,6 +16,8 @@ class Recurrences:
         """Take a fault that has just begun. Return its alarm if it is not to be recovered from."""
         earlier = self._recent.get(drone, [])
         recent = [entry for entry in earlier if now - entry[0] < _RECOVERY_WINDOW]
+        if recent and now - recent[-1][0] < _EPISODE:
+            return None
         recent.append((now, place))
         self._recent[drone] = recent
         if len(recent) <= _MAX_RECOVERIES:

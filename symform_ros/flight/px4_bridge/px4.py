@@ -41,7 +41,7 @@ UNSUPPORTED = 3
 BATTERY_LOW = 1
 BATTERY_CRITICAL = 2
 
-# SensorGps.fix_type. Higher values are better.
+# SensorGps.fix_type. Those from here to 6 are better, and 8 is only extrapolated.
 FIX_3D = 3
 
 # VehicleOdometry.pose_frame
