@@ -36,7 +36,8 @@ class Origin:
     sums the large ones, for the margins. All of these are in ENU, in m.
 
     A reboot gives PX4 a new origin, and the drone may have been carried while it was off. So it is
-    aligned again only if that agrees with GPS, or without GPS with where it was last seen.
+    aligned again only with a place that GPS confirms: its start, or where it was last seen. Without
+    GPS, those two must be the same.
     """
 
     def __init__(self, scenario: Scenario, index: int) -> None:
@@ -121,6 +122,9 @@ class Origin:
         self._align_with_start(local)
         position = plus(local, self._offset)
         likely = position if self._poses.source == "gps" else self._likely_position(e, before)
+        if self._has_own_xy and _has_reference(e) and _has_reference(before.estimate):
+            unmoved = (before.position[0], before.position[1], position[2])
+            position = min(position, unmoved, key=lambda place: math.dist(place[:2], likely[:2]))
         distance = math.dist(likely[:2], position[:2])
         tolerance = START_TOLERANCE + max(0.0, e.eph)
         is_on_start = math.dist(position[:2], self._start[:2]) <= tolerance

@@ -176,8 +176,8 @@ def _reboot_problem(scenario: Scenario, error: float) -> str:
             "the shared origin again. If the drone was only carried, restart its nodes."
         )
     return (
-        f"estimator: PX4 has rebooted {error:.1f} m from its start, and has lost its origin. Put "
-        "it there and reboot it. If it is there already, restart its nodes."
+        f"estimator: PX4 has rebooted {error:.1f} m from where it should be, and has lost its "
+        "origin. Put it on its start and reboot it. If it is there already, restart its nodes."
     )
 
 

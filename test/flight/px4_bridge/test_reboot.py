@@ -72,6 +72,8 @@ class Rig:
         ((), True, 0, 0, None),
         ((), False, 0, 0, None),
         ((), True, 8, 0, None),  # carried back to its start
+        ((), True, 8, 8, None),
+        ((), True, 0.4, 0.4, None),  # near enough to its start to pass for being on it
         (GPS, True, 8, 8, None),
         (GPS, True, 8, 3, None),
         (SHARED, True, 8, 3, (0, 0)),
@@ -90,7 +92,7 @@ def test_a_rebooted_drone_is_aligned_again(overrides, has_gps, landed, rebooted,
 @pytest.mark.parametrize(
     ("overrides", "has_gps", "landed", "rebooted"),
     [
-        ((), True, 8, 8),
+        ((), True, 8, 4),
         ((), True, 0, 8),  # carried to a bench
         ((), False, 8, 8),
         (SHARED, True, 8, 8),  # it has lost the shared origin
@@ -110,7 +112,7 @@ def test_a_rebooted_drone_that_cannot_be_aligned_is_refused(overrides, has_gps, 
 
 def test_a_refused_drone_passes_once_it_is_rebooted_on_its_start():
     rig = Rig().fly(8)
-    assert rig.reboot(8).problems
+    assert rig.reboot(4).problems
     rig.status = px4.VehicleStatus(px4.DISARMED, 14, 14, False, 1, True, 0, 9_000_000)
     rig.run(1)
     assert rig.reboot(0).problems == ()
