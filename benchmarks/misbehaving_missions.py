@@ -72,7 +72,7 @@ def faulty_text(seed):
         degrees = rng.choice([rng.uniform(45, 70), rng.uniform(45, 180)])
         fault = {"kind": "heading_error", "size": rng.choice([-1, 1]) * round(degrees)}
     else:
-        fault = {"kind": "thrust_loss", "size": round(rng.uniform(0.2, 1.0), 2)}
+        fault = {"kind": "thrust_loss", "size": round(rng.uniform(0.2, 1.5), 2)}
     drone = rng.choice(scenario["drones"])["name"]
     scenario["sim"]["faults"] = [fault | {"drone": drone, "at": round(rng.uniform(0, 8), 2)}]
     scenario["sim"]["gusts"] = rng.choice([0, 0, 0.5])

@@ -76,6 +76,7 @@ class SeparationConstraints:
         self._traffic = traffic
         self._rows = rows
         self._near = near
+        self._kept_distance = kept_distance
         self.count: int = near.shape[1]
         self.offsets = relative_to_neighbours(traffic.position, rows, near)  # (rows, K, 3) m
         self.uncooperative: Array | None = None  # (rows, K)
@@ -117,6 +118,25 @@ class SeparationConstraints:
             retreat_speed = np.maximum(bounds, 0)
             bounds += np.where(self.uncooperative, oncoming_speed + retreat_speed, 0.0)
         return bounds
+
+    def max_climb(self, slowness: Array, above_floor: Array) -> Array:
+        """Return the climb rates (rows,), in m/s, that stay under any uncooperative neighbour.
+
+        Leaving its column takes about a second, in which one that falls would arrive. So while it
+        is more above than beside, by a height z, the drone sinks with it:
+
+            u_z <= v_jz + alpha max(z - kept_distance, 0) / sigma
+
+        That never takes the drone below the floor, which it is `above_floor` m over.
+        """
+        traffic = self._traffic
+        rate = APPROACH_RATE / slowness
+        heights = -relative_to_neighbours(traffic.position, self._rows, self._near)[..., 2]
+        is_overhead = self.uncooperative & (self.distances < heights.clip(max=self._kept_distance))
+        gaps = np.maximum(heights - self._kept_distance, 0)
+        climbs = traffic.velocity[self._near, 2] + rate[:, None] * gaps
+        least = climbs.min(axis=1, where=is_overhead, initial=np.inf)
+        return np.maximum(least, -rate * np.maximum(above_floor - MARGIN, 0))
 
     def relaxed_bounds(self, slowness: Array, given_up: float) -> Array:
         """Return b = -alpha (h + keep_out_margin + given_up) / sigma, with `given_up` in m.

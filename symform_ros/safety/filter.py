@@ -31,7 +31,8 @@ identified. Each b_k is capped at `max_speed`.
 
 1. Divide the feedback command by the gain divisor. Add the feed-forward of a planned move, and the
    saturation compensation (saturation.py).
-2. Add a push out of downwash (downwash.py), and scale down to the speed limits (speed_limits.py).
+2. Add a push out of downwash (downwash.py), and sink with an uncooperative drone that is overhead.
+   Scale down to the speed limits (speed_limits.py).
 3. Add a perturbation if the drone is deadlocked (deadlock.py), and a sidestep if it is blocked.
 4. Solve the QP exactly. solver.py has the rule for one that is infeasible.
 5. Scale down to the speed limits. They are not constraints of the QP. Scaling down keeps a
@@ -307,6 +308,10 @@ class SafetyFilter:
 
         downwash_push = out_of_downwash(separation.offsets, separation.distances, self.spacing)
         unlimited = nominal + downwash_push / slowness[:, None]
+        if separation.uncooperative is not None:
+            above_floor = self.stopping_points[:, 2] - self.limits.fence_min[2]
+            max_climb = separation.max_climb(slowness, above_floor)
+            unlimited[:, 2] = np.minimum(unlimited[:, 2], max_climb)
         nominal = self._speed_limits.apply(unlimited, self.factors.speed_limit)
         self._trace = self._new_trace(unlimited, nominal, near, traffic)
         if self.deadlock.idle and (bounds.max(axis=1) + norm(nominal)).max() < 0:

@@ -61,11 +61,13 @@ def test_a_wrong_heading_misleads_the_stand_ins_velocity_as_it_does_px4s():
     assert errors[1] > 0.2 > 4 * errors[0]
 
 
-def test_the_drone_under_one_that_sinks_moves_aside():
-    flight = Flight("square", STACK, VICON, sized("thrust_loss", 0.5, 5, "px4_3"), "sim.duration=8")
-    outcome = flight.finish()
+@pytest.mark.parametrize(("rate", "closest"), [(0.5, 1.0), (1.5, 0.8)])
+def test_the_drone_under_one_that_sinks_moves_aside(rate, closest):
+    sinking = sized("thrust_loss", rate, 5, "px4_3")
+    outcome = Flight("square", STACK, VICON, sinking, "sim.duration=8").finish()
     assert outcome.causes == {"px4_3": "height_not_held"}
-    assert outcome.min_separation > 1.0
+    assert outcome.min_separation > closest
+    assert outcome.below_floor == 0
 
 
 @pytest.mark.parametrize("kind", ["thrust_loss", "heading_error"])
