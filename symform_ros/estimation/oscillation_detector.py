@@ -6,6 +6,7 @@ from symform_ros.arrays import Array
 from symform_ros.estimation.model_bank import SAMPLE
 
 _MIN_AMPLITUDE = 0.2  # m/s either side of the mean, from which a motion counts
+_WANDER_RATE = 2.5  # 1/s: the most that noisy poses add to it, per metre of their margin
 _SMOOTHING_TIME_CONSTANT = 0.25  # s
 _MEAN_TIME_CONSTANT = 3.0  # s, for the default vehicle
 _DECAY_RATIO = 0.85  # a peak of at most this share of the one before is decaying
@@ -28,15 +29,20 @@ class OscillationDetector:
         self._previous_peak = np.zeros((count, 3))
         self._sustained_count = np.zeros((count, 3))
 
-    def sample(self, velocity: Array, slowness: Array, monitored: Array) -> Array:
-        """Take one SAMPLE's velocities (count, 3). Return who has just been found to oscillate."""
+    def sample(
+        self, velocity: Array, slowness: Array, monitored: Array, noise: Array | float = 0.0
+    ) -> Array:
+        """Take one SAMPLE's velocities (count, 3). Return who has just been found to oscillate.
+
+        `noise` (count, 1) is the margin for the poses' noise, in m, which makes a drone wander.
+        """
         self._smoothed += SAMPLE / _SMOOTHING_TIME_CONSTANT * (velocity - self._smoothed)
         deviation = self._smoothed - self._mean
         self._mean += SAMPLE / _MEAN_TIME_CONSTANT / slowness[:, None] * deviation
         self._duration += SAMPLE / slowness[:, None]
         magnitude = np.abs(deviation)
         sign = np.sign(deviation)
-        ended = (magnitude > _MIN_AMPLITUDE) & (sign != self._sign)
+        ended = (magnitude > _MIN_AMPLITUDE + _WANDER_RATE * noise) & (sign != self._sign)
         if ended.any():
             undamped = self._peak > _DECAY_RATIO * self._previous_peak
             sustained = undamped & (self._duration < _MAX_HALF_CYCLE)

@@ -98,11 +98,13 @@ class ResponseMonitor(ResponseFactors):
         perturbed: Array,
         dt: float,
         intended: Array | float = 0.0,
+        noise: Array | float = 0.0,
     ) -> bool:
         """Take the positions after flying `command` for dt. Say if the factors were recomputed.
 
         Motion to and fro on purpose is no oscillation. So drones that the safety filter has
         `perturbed` are not checked for one, and the `intended` velocity is subtracted first.
+        Nor is wandering within the margin for the poses' `noise` (count, 1), in m.
         """
         self._command_integral += dt * command
         self._airborne_throughout &= airborne
@@ -115,7 +117,7 @@ class ResponseMonitor(ResponseFactors):
         model_changed = self._model_bank.sample(mean_command, velocity, valid)
         self._update_caution()
         oscillating = self._oscillation_detector.sample(
-            velocity - intended, self._assumed.slowness * self.slowness, valid & ~perturbed
+            velocity - intended, self._assumed.slowness * self.slowness, valid & ~perturbed, noise
         )
         self._start_sample(position, airborne)
         if not (model_changed or oscillating.any()):

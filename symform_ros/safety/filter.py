@@ -156,9 +156,7 @@ class SafetyFilter:
         velocity = traffic.velocity.take(self._rows, axis=0)
         position = traffic.position.take(self._rows, axis=0)
         self._update_applied_commands()
-        monitored = airborne if monitored is None else monitored
-        dodging = traffic.uncooperative is not None and bool(traffic.uncooperative.any())
-        self._identify_response(position, monitored, dodging, dt)
+        self._identify_response(traffic, position, airborne if monitored is None else monitored, dt)
         gain = bias_gain / self.factors.gain_divisor if bias_gain else None
         ratio = self.factors.time_constant_ratio
         self._dt = dt
@@ -230,15 +228,20 @@ class SafetyFilter:
         self._applied_without_trim = without_trim
 
     def _identify_response(
-        self, position: Array, monitored: Array, dodging: bool, dt: float
+        self, traffic: Traffic, position: Array, monitored: Array, dt: float
     ) -> None:
         monitor = self.response_monitor
         if monitor is None:
             return
         previous_ratio = monitor.time_constant_ratio
         perturbed = self.deadlock.deadlocked | self._saturation.catching_up | self._under_other_law
-        perturbed = perturbed | dodging
-        if monitor.observe(position, self._applied, monitored, perturbed, dt, self._slot_velocity):
+        if traffic.uncooperative is not None:  # any drone may be dodging it
+            perturbed = perturbed | traffic.uncooperative.any()
+        noise: Array | float = 0.0
+        if self.limits.error_is_noise and traffic.error is not None:
+            noise = traffic.error[self._rows, :1]
+        intended = self._slot_velocity
+        if monitor.observe(position, self._applied, monitored, perturbed, dt, intended, noise):
             # A bias that was estimated with the wrong model is mostly that model's error.
             self._stopping.reset_bias((monitor.time_constant_ratio != previous_ratio).any(axis=1))
         self.time_constant_ratio[self._rows] = monitor.time_constant_ratio

@@ -32,6 +32,7 @@ class Limits:
     coast_time: float = 0.0  # s for which an outage may leave every drone on its last command
     fence_polygon: Polygon = ()  # convex. It fences the drones in as well as the box does.
     trusts_law: bool = True  # whether the law may be expected not to press against the barrier
+    error_is_noise: bool = False  # whether a position's reported error is a capture's noise
 
     @cached_property
     def walls(self) -> Array:

@@ -623,4 +623,5 @@ class Scenario:
             coast_time=0.0 if self.nodes_onboard or self.network.is_perfect else _COAST_TIME,
             fence_polygon=polygon if isinstance(polygon, tuple) else (),
             trusts_law=self.flies_papers_law,
+            error_is_noise=self.uses_capture,
         )

@@ -127,7 +127,8 @@ def test_the_verdict_names_lost_drones_and_steps_not_flown(symform, tmp_path):
         "  - {at: 50, kind: stuck, drone: px4_1}\n"
     )
     status, out, error = symform("sim", "a.yaml", "--out", "x")
-    assert (status, out.startswith("Lost: px4_2. Steps not flown: 2. Formed in")) == (0, True)
+    assert status == 0
+    assert out.startswith("Lost: px4_2 (its battery is low). Steps not flown: 2. Formed in")
     assert "Warning: the fault at 50 s may never strike" in error
     (run,) = json.loads((tmp_path / "x/summary.json").read_text())["runs"]
     assert (run["lost"], run["steps_not_flown"]) == (["px4_2"], [2])
@@ -182,7 +183,7 @@ def test_a_lost_drone_is_reported_first_and_fails_only_if_strict(symform, tmp_pa
         "faults: [{at: 0.5, kind: low_battery, drone: px4_1}]}}"
     )
     status, out, _ = symform("sim", "s.yaml", "--gif", "--out", "run")
-    assert (status, out.startswith("Lost: px4_1. Formed")) == (0, True)
+    assert (status, out.startswith("Lost: px4_1 (its battery is low). Formed")) == (0, True)
     assert (tmp_path / "run/flight.gif").read_bytes().count(b"\x21\xf9\x04") > 50  # frames
     assert symform("sim", "s.yaml", "--strict")[0] == 1
 

@@ -106,7 +106,8 @@ def test_every_row_of_the_tables_is_a_released_name():
 
 def test_old_keywords_wait_for_an_old_name_only_where_a_program_needs_one():
     wrapped = {key.partition(":")[0] for key in (*tables.KEYWORDS, *adapters.ADAPTERS)}
-    assert wrapped & {path for _, path in RELEASED} == tables.WRAPPED_ON_IMPORT
+    before_renaming = {path for release, path in RELEASED if release in ("8e7282c", "1cb0f82")}
+    assert wrapped & before_renaming == tables.WRAPPED_ON_IMPORT
 
 
 @pytest.mark.parametrize("path", tables.MODULES)

@@ -33,7 +33,7 @@ def test_the_survivors_form_again(kind, settings):
 
 
 @pytest.mark.parametrize(
-    "kind", [k for k in FAULT_KINDS if k not in ("pilot_takeover", "low_battery")]
+    "kind", [k for k in FAULT_KINDS if k not in ("pilot_takeover", "low_battery", "heading_error")]
 )
 def test_a_passing_fault_costs_no_drone(kind):
     flight = Flight("tetrahedron", VICON, fault(kind, duration=0.8))

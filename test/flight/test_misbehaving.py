@@ -93,14 +93,19 @@ def test_a_slow_vehicle_in_gusts_and_downwash_is_not_named():
 
 
 @pytest.mark.parametrize(
-    ("y", "given_up"), [(3.5, ()), pytest.param(12, (1,), marks=pytest.mark.long)]
+    ("y", "lost", "given_up"),
+    [
+        (3.5, ["px4_3"], ()),
+        pytest.param(12, ["px4_1", "px4_2", "px4_3"], (1,), marks=pytest.mark.long),
+    ],
 )
-def test_a_drone_is_not_sent_back_into_a_dead_zone_for_ever(y, given_up):
+def test_a_drone_is_not_sent_back_into_a_dead_zone_for_ever(y, lost, given_up):
     zone = "sim.dead_zones=[{box: [[-9, 3.6, 0.8], [9, 9, 9]]}]"
     step = f"steps=[{{at: 4, center: [0, {y}, 1.8], speed: 0.8}}]"
     flight = Flight("triangle", VICON, "formation.center=[0,0,1.8]", zone, step, "sim.duration=20")
     outcome = flight.finish()
-    assert (outcome.causes, outcome.steps_not_flown) == ({"px4_3": "pose_lost"}, given_up)
+    assert outcome.causes == dict.fromkeys(lost, "pose_lost")
+    assert outcome.steps_not_flown == given_up
     assert flight.events.count("px4_3: it has no pose") == 3
     place = re.search(r"px4_3 is lost: it has no pose .* at \((.*)\)\)", flight.events)[1]
     assert float(place.split(",")[1]) == pytest.approx(3.6, abs=0.6)

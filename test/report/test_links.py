@@ -137,14 +137,14 @@ def test_a_warning_is_in_every_output_and_does_not_fail_the_flight(tmp_path):
 
 
 def test_the_live_page_shows_this_fleets_recent_links():
-    view = pytest.importorskip("symform_ros.report.view")
+    view = pytest.importorskip("symform_ros.report._view_text")
     log = assuming(flown("onboard", SLOW), "perfect")
     now = 0.0
     observer = FleetObserver(log.scenario, lambda: now)
     readings = log.links[-1][1]
 
     def page():
-        return view._status_html(observer, [""] * 3)
+        return view.status_html(observer, [""] * 3)
 
     observer.on_links(readings)  # as from a bag: no drone has these tickets
     assert "coordinator: unknown" in page()

@@ -237,5 +237,5 @@ def test_the_report_works_offline_in_a_browser(log, tmp_path):
     ]
     shown = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
     probe = re.search(r'data-probe="([^"]*)"', shown)[1].replace("&quot;", '"')
-    assert json.loads(probe) == [3, 0, 12, "0.0 s, ground"]
+    assert json.loads(probe) == [3, 0, 13, "0.0 s, ground"]
     assert "<h1>&lt;/script&gt;" in shown

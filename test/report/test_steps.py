@@ -36,7 +36,10 @@ def test_a_round_trip_on_which_the_drones_stayed_where_they_were(log):
     assert steps_not_flown(replace(log, frames=frames)) == (1,)
 
 
-def test_a_round_trip_that_turned_back_short_of_its_waypoint(log):
+def test_a_round_trip_that_turned_back_short_of_its_waypoint():
+    steps = f"steps=[{ROUND_TRIP}]"
+    log = Flight("triangle", "formation.center=[0,0,3]", steps, "sim.duration=12").run()
+    assert steps_not_flown(log) == ()
     frames = [
         replace(frame, positions=frame.positions - (0.35 * frame.positions[:, 0].mean(), 0, 0))
         for frame in log.frames

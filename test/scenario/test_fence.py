@@ -120,4 +120,4 @@ def test_check_the_filter_and_the_drawings_know_the_polygon():
         for figure in scene(log.names, np.zeros((3, 3)), None, (0, 0, 2), limits)
     }
     assert {tuple(point[:2]) for point in figures["fence"].points} == set(map(tuple, FIELD))
-    assert "[900.0,-300.0,30.0]" in page._replay_section(log, metrics.measure(log))
+    assert "[900.0,-300.0,30.0]" in page._replay_section(log, metrics.measure(log), [])

@@ -56,7 +56,9 @@ def result_of(formation, fault="", avoidance=""):
 def test_the_campaign_detects_a_flyaway(monkeypatch):
     monkeypatch.setattr(PoseMonitor, "_check_consistency", lambda *_: None)
     fault = "{at: 1, kind: pose_freeze, drone: px4_1, phase: takeoff}"
-    assert "past the fence" in result_of("shape: triangle", fault).failures
+    assert (
+        "past the fence" in result_of("shape: triangle", fault, "fence_max: [6, 6, 6.5]").failures
+    )
 
 
 def test_the_campaign_detects_an_avoidable_breach(monkeypatch):

@@ -186,7 +186,7 @@ class LandingController:
             taken, distances, takers = view.taken(self.kept_distance, below)
             over_spot = set(takers[norm(taken - spot[:2]) < distances].tolist())
             awaited = (attempt.awaited | over_spot) if not attempt.diverted else set()
-            attempt.awaited = {drone for drone in awaited if view.may_recover(drone, below)}
+            attempt.awaited = {drone for drone in awaited if view.may_recover(drone)}
             lost = {drone for drone in awaited - attempt.awaited if not view.is_healthy(drone)}
             attempt.spot_is_taken |= bool((over_spot | lost) - attempt.awaited)
             if self._has_stalled(attempt, follower, now):
@@ -263,10 +263,9 @@ class _View:
         east, north = next(offsets, (0.0, 0.0))
         return plus(self.stop, (east, north, 0.0))
 
-    def may_recover(self, drone: int, below: float) -> bool:
-        """Say whether a drone has a fault, but is still a member and above the height `below`."""
-        is_faulty = drone in self.order.avoid and drone not in self.order.dropped
-        return is_faulty and bool(self.traffic.position[drone, 2] >= below)
+    def may_recover(self, drone: int) -> bool:
+        """Say whether a drone has a fault, but is still a member."""
+        return drone in self.order.avoid and drone not in self.order.dropped
 
     def is_healthy(self, drone: int) -> bool:
         """Say whether a drone has no fault, and is not lying somewhere unseen."""
@@ -279,6 +278,9 @@ class _View:
 
         Those are the drones that follow no plan, any lower one under the height `below`, and the
         places that the order gives as occupied, which have -1 for a drone.
+
+        With a finite `below` the question is about a planned spot. A healthy drone then has a spot
+        of its own, and an old pose does not widen its place.
         """
         traffic = self.traffic
         is_uncooperative = np.isin(self.near, self.order.avoid)
@@ -286,10 +288,12 @@ class _View:
         above = traffic.position[self.near, 2] - traffic.position[self.drone, 2]
         is_below = above < np.where(self.near < self.drone, _SAME_HEIGHT, -_SAME_HEIGHT)
         is_low = traffic.position[self.near, 2] < below
-        others = self.near[is_uncooperative | (is_below & (is_dropped | is_low))]
+        is_taker = is_uncooperative | (is_below & (is_dropped | is_low))
+        others = self.near[is_taker]
         distances = np.full(len(others), spacing)
         if traffic.keep_out_margin is not None:
-            distances += traffic.keep_out_margin[others]
+            is_widened = is_uncooperative | is_dropped | math.isinf(below)
+            distances += np.where(is_widened, traffic.keep_out_margin[self.near], 0.0)[is_taker]
         if traffic.error is not None:
             distances += self.error + traffic.error[others, 0]
         occupied = self.order.occupied

@@ -155,7 +155,7 @@ def test_a_goal_or_a_step_during_a_hold_has_its_route_checked(phase):
     assert mission.goal.center == (0, 0, 3)
     mission.send_to((0, 3, 3), None, flight.world.now)
     mission.request("resume", flight.world.now)
-    assert center(flight.fly_for(6)) == pytest.approx((0, 3, 3), abs=0.1)
+    assert center(flight.fly_until().fly_for(6)) == pytest.approx((0, 3, 3), abs=0.1)
 
 
 @pytest.mark.parametrize(

@@ -59,7 +59,8 @@ def test_a_move_survives_lost_messages_and_a_restarted_coordinator(consensus):
 
 
 def test_the_reference_waits_for_a_drone_that_is_held_up():
-    flight = Flight("triangle", PLACE, *TRAVEL, fault("stuck", at=5.5, duration=2)).fly_until()
+    held_up = fault("stuck", at=5.5, duration=2), "safety.watchdog=false"  # or it is brought down
+    flight = Flight("triangle", PLACE, *TRAVEL, *held_up).fly_until()
     assert np.ptp(flight.fly_for(7.5).world.positions[:, 0]) < 4  # it would be 6 m behind
     assert flight.finish().succeeded(0.8)
     assert center(flight)[:2] == pytest.approx((10, 0), abs=0.2)

@@ -184,4 +184,4 @@ def test_a_mission_of_each_campaign(row, seed):
 
 def test_that_campaign_detects_drones_that_ignore_the_body(monkeypatch):
     monkeypatch.setattr("symform_ros.sim.computer.Computer.on_body", lambda *_: None)
-    assert "too near a body" in lab_missions.fly(lab_missions.body_text(0)).failures
+    assert "clearance" in lab_missions.fly(lab_missions.body_text(0)).failures

@@ -1,13 +1,18 @@
 """The way home through a gap in the radio, and the places where a lost drone may be lying."""
 
+import sys
+
 import numpy as np
 import pytest
-from helpers import VICON, Flight, fault, scenario_of
+from helpers import ROOT, VICON, Flight, fault, scenario_of
 
 from symform_ros.estimation.tracks import Tracks
 from symform_ros.flight.formation.traffic_monitor import TrafficMonitor
 from symform_ros.flight.messages import Order, Phase, Stage
 from symform_ros.planning.ground import Ground
+
+sys.path.insert(0, str(ROOT / "benchmarks"))
+from homeward_missions import fly_homeward, homeward_text
 
 AWAY = (
     "formation.center=[0,0,2]",
@@ -18,9 +23,10 @@ AWAY = (
 )
 
 
-def outage(seconds, drone=None):
+def outage(seconds, drone=None, at=2):
     who = f", drone: {drone}" if drone else ""
-    return f"sim.faults=[{{at: 2, phase: landing, kind: network_outage, duration: {seconds}{who}}}]"
+    when = f"at: {at}, phase: landing, duration: {seconds}"
+    return f"sim.faults=[{{kind: network_outage, {when}{who}}}]"
 
 
 @pytest.mark.long
@@ -35,8 +41,14 @@ def test_a_drone_whose_link_returns_goes_on_home(source, gap):
 
 
 @pytest.mark.long
+@pytest.mark.parametrize("seed", [1, 11])
+def test_a_neighbour_whose_pose_is_old_takes_no_spot_but_its_own(seed):
+    assert fly_homeward(homeward_text(seed)).failures == []
+
+
+@pytest.mark.long
 def test_a_drone_that_stays_cut_off_lands_where_it_is():
-    flight = Flight("triangle", *AWAY, outage(60, "px4_1"))
+    flight = Flight("triangle", *AWAY, outage(60, "px4_1", at=0.5))
     starts = flight.world.positions.copy()
     outcome = flight.finish()
     assert (outcome.causes, outcome.too_close(0.8)) == ({"px4_1": "drone_silent"}, False)

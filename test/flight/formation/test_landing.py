@@ -116,7 +116,7 @@ def test_that_campaign_detects_a_landing_by_time_out():
         "start: [0,0,1]}, {name: b, start: [0,0,2.6]}], poses: {source: vicon_receiver}}"
     )
     assert landing_missions.refusal(text).startswith("there is no room to land: only 1 of the 2")
-    assert {"a landing by time-out", "too close"} <= set(landing_missions.fly(text).failures)
+    assert {"a landing by time-out", "separation"} <= set(landing_missions.fly(text).failures)
 
 
 def test_a_drone_that_is_blind_on_its_way_home_goes_on_from_where_it_was():

@@ -145,7 +145,15 @@ def test_the_error_is_the_worse_of_the_estimators_and_the_receivers():
 
 @pytest.mark.parametrize(("seconds", "lost"), [(1, ()), (3, ()), (5, ("px4_2",))])
 def test_a_low_reading_must_last(seconds, lost):
-    assert Flight("square", fault("low_battery", duration=seconds)).finish().lost == lost
+    flight = Flight("square", "safety.battery_land=0.2").fly_until().fly_for(1)
+    flight.world.autopilots[1].battery = 0.18  # above PX4's own warning
+    flight.fly_for(seconds).world.autopilots[1].battery = 1.0
+    assert flight.finish().lost == lost
+
+
+def test_a_dip_that_px4_warns_of_lands_the_drone_however_short_it_is():
+    outcome = Flight("square", fault("low_battery", duration=1)).finish()
+    assert outcome.causes == {"px4_2": "battery_low"}
 
 
 @pytest.mark.parametrize(
