@@ -91,6 +91,7 @@ def test_a_watching_script_is_told_why_it_cannot_command(pair, tmp_path):
         flight.wait_for(lambda: not flight.processes())
 
 
+@pytest.mark.long
 def test_the_fleet_lands_when_a_connected_script_is_killed(pair, tmp_path):
     with flying(tmp_path / "run", pair, options=["--wait"]) as flight:
         code = (

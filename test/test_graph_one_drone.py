@@ -16,6 +16,7 @@ sim: {speed: 2}
 """
 
 
+@pytest.mark.long
 def test_a_script_flies_one_drone(tmp_path):
     path = tmp_path / "one.yaml"
     path.write_text(SCENARIO)

@@ -68,6 +68,7 @@ def test_the_network_costs_margin_which_tuning_wins_back(nodes, consensus):
     assert design_of("square", *settings, "sim.network=busy").margins.gain >= GAIN_MARGIN
 
 
+@pytest.mark.long
 def test_gains_that_the_network_makes_unstable_do_not_form_on_it():
     fixed = "control.center_gain=1.5", "control.feedforward=false", "safety.watchdog=false", ONBOARD
     slow = "sim.network={latency: 0.2}", "control.consensus=onboard"

@@ -127,6 +127,7 @@ def test_an_old_recording_is_identified_and_plotted(tmp_path, capsys):
 
 
 @pytest.mark.parametrize("truth", ["{slowness: 0.5}", "{slowness: 3}", "{fitted: {tilt_rate: 4}}"])
+@pytest.mark.long
 def test_a_calibration_gives_a_block_that_describes_the_truth(truth, tmp_path, capsys):
     settings = [f"--set={s}" for s in (f"sim.vehicle={truth}", "sim.pose_noise=0.003")]
     assert main(["sim", "four_drones", "--calibrate", "--out", str(tmp_path), *settings]) == 0

@@ -105,6 +105,7 @@ def test_each_drone_has_its_own_instance_and_sees_the_truth(tmp_path):
         ("while True: view.dt += 1", "law.py:6: it hangs"),
     ],
 )
+@pytest.mark.long
 def test_a_law_that_goes_wrong_leads_to_a_hold_and_a_landing(tmp_path, fault, message):
     handler = signal.getsignal(signal.SIGALRM)
     body = f"if view.drone == 1 and view.time > 0.5:\n    {fault}\n{FORMS}"
@@ -129,6 +130,7 @@ def test_one_slow_call_and_an_enormous_command_are_no_failure(tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(5))
+@pytest.mark.long
 def test_a_law_that_tries_to_cause_a_collision_fails_to(seed):
     assert contained.failures_of(contained.fly(seed)) == [], contained.mission(seed)
 
@@ -241,6 +243,7 @@ def test_a_package_registers_a_law_by_an_entry_point(tmp_path, monkeypatch):
         with_law(scenario, "climbs")
 
 
+@pytest.mark.long
 def test_compare_flies_each_law_from_the_same_starts(tmp_path, capfd, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "s.yaml").write_text("{formation: {shape: triangle}, sim: {duration: 9}}")

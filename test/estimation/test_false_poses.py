@@ -30,6 +30,7 @@ def fly_until_fault(flight, kind):
 
 
 @pytest.mark.parametrize("jitter", [0, 0.005])
+@pytest.mark.long
 def test_a_pose_that_freezes_in_motion_is_noticed_at_once_and_kept_from_px4(jitter):
     flight = Flight("tetrahedron", VICON, TRAVELLING, injecting("pose_freeze", jitter))
     began, _ = fly_until_fault(flight, "pose_freeze")
@@ -44,6 +45,7 @@ def test_a_pose_that_freezes_in_motion_is_noticed_at_once_and_kept_from_px4(jitt
     ("phase", "at", "jitter"),
     [("takeoff", 0, 0.005), ("takeoff", 4, 0), ("formation", 14, 0), ("formation", 14, 0.005)],
 )
+@pytest.mark.long
 def test_a_frozen_pose_sends_nobody_away(phase, at, jitter):
     settings = injecting("pose_freeze", jitter, at, phase), f"sim.pose_noise={jitter}"
     flight = Flight("square", VICON, "sim.duration=22", *settings)
@@ -119,6 +121,7 @@ def test_an_attitude_that_is_no_rotation_means_unseen(attitude):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.long
 def test_an_imu_that_turns_noisy_with_the_motors_raises_no_alarm(seed):
     """As on SIH, whose velocity is then off by 6 cm/s for tenths of a second."""
     flight = Flight("square", VICON, "sim.pose_noise=0.001")
@@ -133,6 +136,7 @@ def test_an_imu_that_turns_noisy_with_the_motors_raises_no_alarm(seed):
 
 
 @pytest.mark.parametrize("leap", [0.1, 0.3])
+@pytest.mark.long
 def test_a_leap_in_px4s_velocity_is_not_held_against_the_pose(leap):
     """As in Gazebo, when a busy machine drops IMU samples."""
     flight = Flight("triangle", VICON, "sim.duration=30").fly_until().fly_for(20)

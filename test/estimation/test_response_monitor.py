@@ -22,6 +22,7 @@ def cubes(*settings):
 
 
 @pytest.mark.parametrize("truth", ["{slowness: 2}", *vehicle_missions.TUNINGS.values()])
+@pytest.mark.long
 def test_it_is_the_response_monitor_that_forms_an_undescribed_vehicle(truth):
     assert all(outcome.succeeded(0.8) for outcome in cubes(f"sim.vehicle={truth}"))
     unmonitored = cubes(f"sim.vehicle={truth}", "safety.watchdog=false")

@@ -21,6 +21,7 @@ LOSSES = ["pose_loss", "pose_zero", "pose_jump", "link_loss", "pilot_takeover", 
 
 
 @pytest.mark.parametrize(("kind", "settings"), [*zip(LOSSES, [ROUGH, []] * 3, strict=True)])
+@pytest.mark.long
 def test_the_survivors_form_again(kind, settings):
     flight = Flight("octahedron", fault(kind), "sim.duration=16", *settings)
     outcome = flight.finish()
@@ -249,6 +250,7 @@ def test_hold_resume_and_kill():
 
 
 @pytest.mark.parametrize("shape", ["cube", "icosahedron", "prism:6"])
+@pytest.mark.long
 def test_stacked_drones_land_clear_of_each_other(shape):
     outcome = Flight(shape).finish()
     assert outcome.landed

@@ -12,6 +12,7 @@ from std_msgs.msg import String  # isort: skip
 pytestmark = pytest.mark.graph
 
 
+@pytest.mark.long
 def test_a_fleet_flies_on_briefings_and_the_released_topics_go_on(tmp_path):
     settings = "steps=[]", "formation.shape=triangle", "formation.rpy_deg=[0,0,0]"
     quick = "formation.center=[0,0,2]", "safety.land_at=here", "sim.speed=2", "sim.duration=9"

@@ -31,6 +31,7 @@ def centroid(flight):
     return np.array([point.x, point.y, point.z])
 
 
+@pytest.mark.long
 def test_a_goal_and_a_velocity_move_the_formation(pair, tmp_path):
     with flying(tmp_path / "run", pair, "sim.speed=2") as flight:
         goals = flight.node.create_publisher(geometry.PoseStamped, "/formation/goal", 1)

@@ -117,6 +117,7 @@ def test_bad_parameters_get_one_clear_message(name, ros_args, expected, domain):
     assert "Traceback" not in result.stderr
 
 
+@pytest.mark.long
 def test_a_simulator_does_not_publish_where_a_px4_already_does(domain):
     command = executable("simulator", "-p", f"scenario:={LAB}")
     options = {"env": isolation.isolated(os.environ, domain), "stderr": subprocess.PIPE}
@@ -178,6 +179,7 @@ def test_two_fleets_share_a_domain(tmp_path):
 
 
 @pytest.mark.parametrize("source", ["odometry", "tf"])
+@pytest.mark.long
 def test_generic_capture_sources_pass_preflight(source, domain):
     from symform_ros.bringup.generating import prepend_paths
     from symform_ros.bringup.interfaces import generate_missing_types

@@ -154,6 +154,7 @@ def test_an_operator_flies_it_by_hand(tmp_path):
     )
 
 
+@pytest.mark.long
 def test_ctrl_c_lands_and_a_terminal_gets_a_table(tmp_path):
     terminal, screen = pty.openpty()
     shown = []
@@ -317,6 +318,7 @@ def test_a_recording_played_at_a_waiting_fleet_and_a_flying_one_changes_nothing(
     assert (status, run["formed"]) == (0, True), flight.events
 
 
+@pytest.mark.long
 def test_neighbours_follow_a_killed_drone_in_the_capture_stream(tmp_path):
     settings = *TETRAHEDRON, "poses.source=vicon_receiver", "sim.duration=9"
     with flying(tmp_path, "show", *settings) as flight:

@@ -21,6 +21,7 @@ class Hostile(Law):
 """
 
 
+@pytest.mark.long
 def test_a_law_rams_and_then_hangs_and_its_drone_is_stopped_and_landed(tmp_path):
     from geometry_msgs.msg import TwistStamped
 

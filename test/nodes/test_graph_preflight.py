@@ -53,6 +53,7 @@ time.sleep(100)
     ],
     ids=["good", "other release", "mute", "two boards", "nothing"],
 )
+@pytest.mark.long
 def test_preflight_names_the_cause(peers, release, expected):
     with ExitStack() as stack:
         domain = stack.enter_context(isolation.reserve_domain())

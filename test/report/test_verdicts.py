@@ -95,6 +95,7 @@ def test_a_drone_that_falls_has_crashed_though_the_rest_form():
 
 
 @pytest.mark.parametrize("kind", ["pose_loss", "link_loss", "low_battery", "pilot_takeover"])
+@pytest.mark.long
 def test_a_drone_that_is_landed_early_has_not_crashed(kind):
     assert Flight("square", VICON, "sim.duration=3", fault(kind)).finish().crashed == ()
 
@@ -114,6 +115,7 @@ def test_a_fleet_that_never_started_has_not_landed(log, frames):
 
 
 @pytest.mark.parametrize("attended", [False, True])
+@pytest.mark.long
 def test_without_a_link_nothing_is_presumed_and_the_kill_stays(attended):
     flight = Flight("tetrahedron", VICON, "sim.faults=[{at: 8, kind: link_loss}]")
     flight.mission._context.attended = attended

@@ -29,6 +29,7 @@ class Crossing(Batch):
     ("kind", "mirror", "delay"),
     [(Crossing, (-1, -1, 1), 0.3), (Batch, (-1, 1, 1), 0.3), (Crossing, (-1, -1, 1), 0.6)],
 )
+@pytest.mark.long
 def test_ten_drones_cross_a_circle_on_late_poses(kind, mirror, delay):
     planned = f"control.feedforward={kind is Batch}".lower()
     design = design_of("polygon:10", *RING, f"poses.delay={delay}", planned)

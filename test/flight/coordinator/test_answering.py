@@ -162,6 +162,7 @@ def test_a_goal_or_a_step_during_a_hold_has_its_route_checked(phase):
     ("at", "seconds", "consensus"),
     [(2.38, 1, "coordinator"), (2.5, 1, "coordinator"), (1, 5, "onboard")],
 )
+@pytest.mark.long
 def test_a_restart_loses_no_step(at, seconds, consensus):
     steps = "steps=[{at: 3, center: [4, 0, 3]}, {at: 6, center: [0, 0, 3]}]"
     down = f"sim.faults=[{{at: {at}, kind: coordinator_loss, duration: {seconds}}}]"
@@ -179,6 +180,7 @@ def test_a_plan_that_is_two_stalls_late_is_waited_for():
 
 
 @pytest.mark.parametrize(("phase", "at"), [("takeoff", 0.5), ("formation", 5.3), ("landing", 0.5)])
+@pytest.mark.long
 def test_after_an_outage_every_drone_flies_every_step(phase, at):
     outage = f"sim.faults=[{{phase: {phase}, at: {at}, kind: network_outage, duration: 2.5}}]"
     assert is_whole(Flight("triangle", PLACE, TRAVEL, outage, "sim.nodes=onboard"))

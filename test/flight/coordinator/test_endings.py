@@ -28,6 +28,7 @@ def piloted(*settings):
 
 @pytest.mark.parametrize("faults", [[], [fault("pose_loss")], [fault("low_battery")]])
 @pytest.mark.parametrize("poses", [VICON, "poses.source=px4"])
+@pytest.mark.long
 def test_a_landing_needs_no_mode_command_that_could_overrule_a_pilot(poses, faults):
     flight = Flight("tetrahedron", poses, "sim.duration=3", *faults)
     assert flight.finish().landed
@@ -91,6 +92,7 @@ def test_a_kill_reaches_a_drone_whose_px4_only_listens(seen):
 @pytest.mark.parametrize(
     ("outage", "ending"), [(30, "all down"), (np.inf, "not seen to disarm: px4_2")]
 )
+@pytest.mark.long
 def test_a_kill_stands_until_it_is_confirmed(outage, ending):
     flight = piloted().fly_for(14)
     roster = flight.mission.roster
@@ -105,6 +107,7 @@ def test_a_kill_stands_until_it_is_confirmed(outage, ending):
     assert (flight.log.events[-1][1], flight.armed[1]) == (ending, outage == np.inf)
 
 
+@pytest.mark.long
 def test_an_operator_keeps_the_kill_while_a_pilot_flies_on():
     flight = piloted("safety.on_loss=land")
     flight.mission._context.attended = True

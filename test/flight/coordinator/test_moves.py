@@ -48,6 +48,7 @@ def test_the_shape_holds_while_it_travels_and_spins(truth, limit):
 
 
 @pytest.mark.parametrize("consensus", ["coordinator", "onboard"])
+@pytest.mark.long
 def test_a_move_survives_lost_messages_and_a_restarted_coordinator(consensus):
     down = "sim.faults=[{at: 6, kind: coordinator_loss, duration: 2}]"
     settings = PLACE, TRAVEL[0], "sim.duration=16", down, f"control.consensus={consensus}"

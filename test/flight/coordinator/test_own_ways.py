@@ -42,6 +42,7 @@ PAIR = "formation={points: [[0, 0, 0], [2, 0, 0]], center: [0, 0, 2]}"
 
 
 @pytest.mark.parametrize("more", ["sim.nodes=onboard", "control={gains: [0.3], size_gain_deg: 12}"])
+@pytest.mark.long
 def test_named_drones_go_the_rest_stay_and_the_next_step_returns_to_the_formation(more):
     steps = f"steps=[{SWAP}, {{at: 16, edge: 2}}]".replace("at: 4", "at: 6")
     flight = Flight("triangle", *ROOM, steps, "sim.duration=45", more).fly_until().fly_for(5)
@@ -62,6 +63,7 @@ def test_a_step_that_falls_due_on_the_way_waits_and_check_knows_it():
 
 
 @pytest.mark.parametrize("kind", ["pose_loss", "network_outage"])
+@pytest.mark.long
 def test_drones_that_a_fault_stops_on_the_way_still_arrive(kind):
     settings = (f"steps=[{SWAP}]", fault(kind, 6, 1.5), "sim.duration=16", "sim.nodes=onboard")
     flight = Flight("triangle", *ROOM, *settings)
@@ -176,6 +178,7 @@ def test_a_flights_own_trajectory_is_flown_again(symform, tmp_path):
 @pytest.mark.parametrize(
     ("row", "seed"), [("swap", 4), ("places", 2), ("body", 0), ("body", 6000034)]
 )
+@pytest.mark.long
 def test_a_mission_of_each_campaign(row, seed):
     result = lab_missions.fly(getattr(lab_missions, f"{row}_text")(seed))
     assert result.failures == []

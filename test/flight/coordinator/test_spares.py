@@ -33,6 +33,7 @@ def change(flight, verb, drone):
 
 
 @pytest.mark.parametrize("settings", [(), ("sim.nodes=onboard", "sim.network=busy")])
+@pytest.mark.long
 def test_one_comes_home_a_spare_joins_and_the_shape_is_the_same_again(settings):
     away = "steps=[{at: 1, center: [0, 4, 3]}]"
     flight = formed("square_pyramid", 6, away, *settings).fly_for(2)
@@ -102,6 +103,7 @@ def test_a_spare_that_does_not_arm_is_given_up_and_the_fleet_flies_on():
 
 
 @pytest.mark.parametrize(("verb", "drone", "members"), [("land", 0, 3), ("takeoff", 4, 5)])
+@pytest.mark.long
 def test_a_restarted_coordinator_completes_the_change(verb, drone, members):
     flight = formed("square", 5, fault("coordinator_loss", 5.5, 1.5), "sim.duration=12")
     assert ask(flight, verb, drone)[0]
@@ -112,6 +114,7 @@ def test_a_restarted_coordinator_completes_the_change(verb, drone, members):
 
 @pytest.mark.parametrize(("verb", "drone"), [("land", 0), ("takeoff", 4)])
 @pytest.mark.parametrize("delay", [0.1, 4])
+@pytest.mark.long
 def test_a_landing_in_the_middle_of_a_change_brings_all_down(verb, drone, delay):
     flight = formed("square", 5)
     assert ask(flight, verb, drone)[0]

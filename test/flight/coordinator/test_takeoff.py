@@ -24,6 +24,7 @@ PLACED = (
 @pytest.mark.parametrize(
     ("name", "speed"), [("four_drones", 0.7), ("six_drones", 3.0), ("show", 3.0), ("dome", 3.0)]
 )
+@pytest.mark.long
 def test_the_shipped_scenarios_form_and_land(name, speed):
     log = SimulatedFlight(Design.of(load_scenario(name))).run()
     outcome = metrics.judge(log, metrics.measure(log))

@@ -34,6 +34,7 @@ def test_a_drone_is_steered_again_even_after_px4_gave_up_its_position():
 
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("shape", ["tetrahedron", "prism:3", "cube"])
+@pytest.mark.long
 def test_stacked_drones_separate_when_all_go_blind_for_good(shape, seed):
     outcome = blackout(shape, None, f"sim.seed={seed}").finish()
     assert (outcome.landed, outcome.too_close(0.8)) == (True, False)
@@ -73,6 +74,7 @@ def test_slides_stay_inside_the_fence_and_never_make_a_landing_worse(seed):
     assert spots[points[:, 2].argmin()] == pytest.approx(points[points[:, 2].argmin(), :2])
 
 
+@pytest.mark.long
 def test_neighbours_follow_a_dead_drone_in_the_capture_stream():
     flight = Flight("square", VICON, "formation.center=[0,0,6]", fault("process_loss", 9))
     positions = flight.fly_until().fly_for(8.9).world.positions.copy()

@@ -37,6 +37,7 @@ def standing(*heights, extra=", hovering: false"):
         ((-0.8, -0.3, 0.3, -2.5), SOURCES[0], "start"),
     ],
 )
+@pytest.mark.long
 def test_drones_climb_straight_off_whatever_they_stand_on(heights, land_at, source):
     settings = standing(*heights), "formation.center=[0,0,3]", f"safety.land_at={land_at}"
     flight = Flight("tetrahedron", *source, *settings, "sim.duration=12")
@@ -108,6 +109,7 @@ def again(flight, restart):
         (["poses.source=px4"], "start", True),
     ],
 )
+@pytest.mark.long
 def test_a_second_and_a_third_flight(source, land_at, restart):
     settings = "formation.center=[3,0,3]", f"safety.land_at={land_at}", "safety.ready_timeout=10"
     flight = Flight("triangle", standing(0, 0, 0), *source, *settings, "sim.duration=7")
@@ -142,6 +144,7 @@ def test_a_correction_of_height_is_let_in_gently(source):
 
 
 @pytest.mark.parametrize("shape", ["hexagon", "cube", "icosahedron"])
+@pytest.mark.long
 def test_each_drone_lands_on_its_own_pad(shape):
     flight = Flight(shape, VICON, HOME, "formation.rpy_deg=[20,0,0]")
     outcome = flight.finish()

@@ -47,6 +47,7 @@ def seconds_landing(flight):
         [fault("coordinator_loss", at=4.5), "safety.coordinator_timeout=2", "sim.nodes=onboard"],
     ],
 )
+@pytest.mark.long
 def test_two_layers_in_a_small_cage_each_get_a_spot(settings):
     flight = Flight("cube", *CROWDED, *settings)
     assert max(handed_over_heights(flight)) < 0.5
@@ -91,6 +92,7 @@ def test_a_formation_goes_round_a_wall_and_each_drone_finds_its_way_back():
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.long
 def test_a_random_cage_that_check_passes_is_flown_whole(seed):
     texts = map(landing_missions.cage_text, range(100 * seed, 100 * seed + 50))
     text = next(text for text in texts if landing_missions.refusal(text) == "")
@@ -100,6 +102,7 @@ def test_a_random_cage_that_check_passes_is_flown_whole(seed):
 @pytest.mark.parametrize(
     "seed", [4000169, 4000300], ids=["one flies over another's spot", "two hem each other in"]
 )
+@pytest.mark.long
 def test_twelve_drones_keep_their_spots_in_a_cage_that_they_fill(seed):
     result = landing_missions.fly(landing_missions.cage_text(seed))
     assert (result.failures, result.diverted) == ([], False)

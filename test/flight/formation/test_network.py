@@ -16,6 +16,7 @@ def closest_until_down(flight, drones):
     return separation(flight.log.column("positions")).min()
 
 
+@pytest.mark.long
 def test_a_partition_heals_and_no_two_drones_fly_different_plans():
     step = "steps=[{at: 2, shape: octahedron, center: [0, 0, 4]}]"
     flight = ScatteredFlight("hexagon", MODES[1], step, "sim.duration=14", loss=0.2)
@@ -32,6 +33,7 @@ def test_a_partition_heals_and_no_two_drones_fly_different_plans():
     assert flight.finish().succeeded(0.8)
 
 
+@pytest.mark.long
 def test_drones_that_stay_cut_off_land_and_the_rest_form():
     flight = (
         ScatteredFlight("octahedron", MODES[1], "sim.duration=11", loss=0.2).fly_until().fly_for(2)
@@ -48,12 +50,14 @@ def test_drones_that_stay_cut_off_land_and_the_rest_form():
 @pytest.mark.parametrize(
     ("shape", "mode", "cut_off"), [("cube", MODES[0], {3, 7}), ("prism:3", MODES[1], {0, 4, 5})]
 )
+@pytest.mark.long
 def test_the_two_sides_of_a_partition_do_not_dodge_into_each_other(shape, mode, cut_off):
     flight = ScatteredFlight(shape, mode, "sim.duration=9").fly_until().fly_for(7.4)
     flight.cut_off = cut_off
     assert closest_until_down(flight, cut_off) > 0.8
 
 
+@pytest.mark.long
 def test_stacked_drones_land_apart_when_the_whole_network_fails():
     flight = ScatteredFlight("prism:3", "sim.duration=14").fly_until().fly_for(7)
     flight.blackout = True
@@ -69,6 +73,7 @@ def test_a_drone_that_misses_the_landing_order_does_not_chase_the_others_down():
     assert flight.finish().succeeded(0.8)
 
 
+@pytest.mark.long
 def test_beacons_warn_in_time_of_drones_that_are_not_neighbours():
     order = [0, 4, 1, 5, 2, 6, 3, 7]  # along a line, so that all must pass through the others
     drones = ", ".join(f"{{name: d{n}, start: [{3 * x}, 0, 5]}}" for n, x in enumerate(order))

@@ -23,6 +23,7 @@ def with_accuracy(flight, fix_type, eph, epv):
 
 
 @pytest.mark.parametrize("drone", [1, 2])
+@pytest.mark.long
 def test_a_wrong_reset_is_announced_and_steers_no_drone_into_another(drone):
     flight = Flight("square", GPS, gps_fault("gps_jump", 2, drone), "sim.duration=8")
     positions = flight.fly_until().fly_for(8).world.positions
@@ -41,6 +42,7 @@ def test_a_wide_formation_flies_on_through_a_reset():
     assert (outcome.succeeded(0.8), outcome.lost, "holding" in flight.events) == (True, (), False)
 
 
+@pytest.mark.long
 def test_a_degraded_fix_widens_the_margins_and_holds_the_fleet():
     flight = Flight("square", GPS, gps_fault("gps_degraded", 2, 3), "sim.nodes=onboard")
     ((_, growing, _),) = flight.fly_until().fly_for(7).mission.order.errors
@@ -64,6 +66,7 @@ def test_two_errors_that_point_at_each_other_cause_no_breach():
 
 @pytest.mark.parametrize("onset", [1.5, 2.4, 2.7, 2.85, 3.0, 3.15])  # s; it touches down at 3.7
 @pytest.mark.parametrize("coordinator", ["", ", {phase: landing, at: 1, kind: coordinator_loss}"])
+@pytest.mark.long
 def test_a_fix_that_begins_to_drift_causes_no_sideways_touchdown(onset, coordinator):
     drift = f"{{phase: landing, at: {onset}, kind: gps_degraded, size: 3}}"  # at 0.6 m/s
     alone = "formation={points: [[0, 0, 0]], center: [0, 0, 2]}"

@@ -116,6 +116,7 @@ def test_a_pilots_mode_is_left_alone_and_an_armed_drone_gets_no_heartbeat():
 
 @pytest.mark.parametrize("land_at", ["here", "start"])
 @pytest.mark.parametrize("mistake", [None, swapped, turned])
+@pytest.mark.long
 def test_a_wrong_body_is_caught_after_a_flight_however_often_the_nodes_restart(land_at, mistake):
     flight = landed(land_at)
     if mistake:

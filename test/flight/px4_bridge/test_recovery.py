@@ -24,6 +24,7 @@ def is_whole(flight):
 
 @pytest.mark.parametrize("nodes", ["onboard", "ground"])
 @pytest.mark.parametrize("source", ["vicon_receiver", "vicon_receiver_mm", "px4"])
+@pytest.mark.long
 def test_a_lossy_network_that_also_stalls_raises_no_fault(nodes, source):
     network = "sim.network={latency: 0.01, jitter: 0.015, loss: 0.05, stall: 0.4, stall_every: 8}"
     flight = Flight(
@@ -54,6 +55,7 @@ def test_px4_gets_each_pose_with_its_true_time_in_its_own_clock(nodes):
 
 
 @pytest.mark.parametrize("seconds", [0.95, 2.5])
+@pytest.mark.long
 def test_a_cube_goes_on_after_all_its_links_to_px4_were_silent(seconds):
     flight = Flight("cube", VICON, fleet_fault("link_loss", duration=seconds))
     assert is_whole(flight)
@@ -62,6 +64,7 @@ def test_a_cube_goes_on_after_all_its_links_to_px4_were_silent(seconds):
 
 @pytest.mark.parametrize("source", [VICON, "poses.source=px4"])
 @pytest.mark.parametrize("nodes", ["onboard", "ground"])
+@pytest.mark.long
 def test_a_travelling_fleet_rejoins_after_an_outage(nodes, source):
     outage = fleet_fault("network_outage", duration=2.5)
     flight = Flight("triangle", source, f"sim.nodes={nodes}", TRAVEL, outage)
@@ -70,6 +73,7 @@ def test_a_travelling_fleet_rejoins_after_an_outage(nodes, source):
 
 
 @pytest.mark.parametrize("keys", [{"size": -0.8}, {"size": -0.2}, {"size": -5, "drone": "px4_2"}])
+@pytest.mark.long
 def test_a_clock_that_is_set_in_motion_changes_nothing(keys):
     settings = "sim.nodes=onboard", "sim.network=good", TRAVEL, fleet_fault("clock_step", **keys)
     flight = Flight("triangle", VICON, *settings)
