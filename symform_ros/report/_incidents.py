@@ -12,6 +12,7 @@ from symform_ros.flight.log import FlightLog
 from symform_ros.flight.messages import Order, Phase
 from symform_ros.flight.outcome import Outcome
 from symform_ros.report._losses import Loss, cause_text, condition_at, losses
+from symform_ros.report.crashes import _crash_times
 from symform_ros.report.verdict import place_text
 
 _SAME_MOMENT = 1.0  # s within which one fault of several drones is one incident
@@ -39,6 +40,7 @@ def incidents(log: FlightLog, outcome: Outcome) -> list[Incident]:
         *(_loss(log, loss) for loss in losses(log)),
         *_breaches(log, outcome),
         *_of_the_mission(log),
+        *_crashes(log, outcome),
         *_at_the_end(log, outcome),
     ]
     merged: list[Incident] = []
@@ -119,16 +121,20 @@ def _of_the_mission(log: FlightLog) -> Iterator[Incident]:
             yield Incident(time, (), "The motors are killed", True)
 
 
+def _crashes(log: FlightLog, outcome: Outcome) -> Iterator[Incident]:
+    for drone, time in _crash_times(log).items():
+        if log.names[drone] in outcome.crashed:
+            yield Incident(time, (drone,), "Crashed", True)
+
+
 def _at_the_end(log: FlightLog, outcome: Outcome) -> Iterator[Incident]:
     """Yield what is known of a drone only once its flight is over, at its last armed frame."""
     texts = [
-        *((name, "Crashed") for name in outcome.crashed),
         *((name, "Not seen to disarm") for name in outcome.left_armed),
         *((name, f"Landed {m:.1f} m from its start") for name, m in outcome.off_spot.items()),
     ]
     armed = log.column("phases") != "ground"
     for name, text in texts:
         drone = log.names.index(name)
-        overturned = (row for row, frame in enumerate(log.frames) if drone in frame.overturned)
-        row = next(overturned, np.flatnonzero(armed[:, drone]).max(initial=0))
+        row = np.flatnonzero(armed[:, drone]).max(initial=0)
         yield Incident(log.frames[row].time, (drone,), text, True)

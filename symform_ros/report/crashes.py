@@ -17,7 +17,12 @@ def crashed_drones(log: FlightLog) -> tuple[str, ...]:
 
     The last two are not looked for in a log of PX4's own estimates, whose height is too poor.
     """
-    crashed = {drone for frame in log.frames for drone in frame.overturned}
+    return tuple(log.names[drone] for drone in sorted(_crash_times(log)))
+
+
+def _crash_times(log: FlightLog) -> dict[int, float]:
+    """Return when each of those drones crashed, in s."""
+    crashed = {drone: frame.time for frame in reversed(log.frames) for drone in frame.overturned}
     if log.frames and log.judged_on != "estimate":
         time = log.column("time")
         heights = log.column("positions")[..., 2]
@@ -25,11 +30,12 @@ def crashed_drones(log: FlightLog) -> tuple[str, ...]:
         pad_heights = _pad_heights(log)
         for drone in range(len(log.names)):
             known = np.isfinite(heights[:, drone])
-            if known.any() and _hit_the_ground(
+            hit = _hit_the_ground(
                 time[known], heights[known, drone], forming[known, drone], pad_heights
-            ):
-                crashed.add(drone)
-    return tuple(log.names[drone] for drone in sorted(crashed))
+            )
+            if hit.any():
+                crashed[drone] = min(float(time[known][hit][0]), crashed.get(drone, np.inf))
+    return crashed
 
 
 def _pad_heights(log: FlightLog) -> Array:
@@ -42,8 +48,8 @@ def _pad_heights(log: FlightLog) -> Array:
     return np.where(np.isfinite(first_heights) & on_a_pad, first_heights, 0.0)
 
 
-def _hit_the_ground(time: Array, height: Array, forming: Array, pad_heights: Array) -> bool:
-    """Say whether one drone was down at the lowest pad while forming, or fell to the highest.
+def _hit_the_ground(time: Array, height: Array, forming: Array, pad_heights: Array) -> Array:
+    """Say when one drone was down at the lowest pad while forming, or fell to the highest.
 
     A formation may fly lower than a raised pad, such as a table, so that alone is no crash. But a
     drone that is falling fast at that height cannot recover.
@@ -52,6 +58,6 @@ def _hit_the_ground(time: Array, height: Array, forming: Array, pad_heights: Arr
     below_highest_pad = height < max(pad_heights.max(), 0) + ON_THE_GROUND
     drop = height[:-_FALL_FRAMES] - height[_FALL_FRAMES:]
     falling = drop > _FALL_SPEED * (time[_FALL_FRAMES:] - time[:-_FALL_FRAMES])
-    touched_while_forming = (at_lowest_pad & forming).any()
-    fell = (below_highest_pad[_FALL_FRAMES:] & falling).any()
-    return bool(touched_while_forming or fell)
+    hit = at_lowest_pad & forming
+    hit[_FALL_FRAMES:] |= below_highest_pad[_FALL_FRAMES:] & falling
+    return hit

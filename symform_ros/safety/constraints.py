@@ -129,6 +129,7 @@ class SeparationConstraints:
 
         That never takes the drone below the floor, which it is `above_floor` m over.
         """
+        assert self.uncooperative is not None
         traffic = self._traffic
         rate = APPROACH_RATE / slowness
         heights = -relative_to_neighbours(traffic.position, self._rows, self._near)[..., 2]

@@ -87,3 +87,12 @@ def test_in_a_browser_they_head_the_report_and_are_marked_in_the_replay_and_plot
         assert page.evaluate(HAS_A_MARK)
         page.locator("input").fill("0")
         assert not page.evaluate(HAS_A_MARK)
+
+
+def test_a_crash_is_listed_at_the_moment_of_the_impact():
+    flight = Flight("triangle", "formation.center=[0,0,3]").fly_until().fly_for(4)
+    flight.mission.request("kill", flight.world.now)
+    killed_at = flight.world.now
+    (crash,) = [each for each in found(flight.fly_for(2).run()) if each.text == "Crashed"]
+    assert crash.drones == (0, 1, 2)
+    assert crash.time - killed_at == pytest.approx(0.85, abs=0.15)  # a fall of 3 m takes 0.78 s

@@ -206,3 +206,22 @@ def test_in_a_browser_real_drones_need_a_confirmation_and_a_stalled_page_says_so
         notice.wait_for()
         show_fleet(page, simulated=False)
         notice.wait_for(state="hidden")
+
+
+@pytest.mark.parametrize(
+    ("phase", "paused", "enabled"),
+    [
+        (Phase.ARMING, False, {"hold", "land"}),
+        (Phase.TAKEOFF, False, {"hold", "land"}),
+        (Phase.HOLD, True, {"resume", "land"}),
+        (Phase.LANDING, False, {"hold"}),
+        (Phase.LANDING, True, {"resume", "land"}),
+    ],
+)
+def test_hold_can_be_pressed_in_every_phase_in_which_drones_move(page, phase, paused, enabled):
+    scenario = scenario_of("triangle")
+    observer = FleetObserver(json.loads(dump_scenario(scenario)), lambda: 0.0)
+    observer.on_state(0, State(Stage.FLYING, ticket=7))
+    observer.on_order(Order(phase, scenario.formation, run=1, tickets=(7, 0, 0), paused=paused))
+    page.show(observer, [""] * 3)
+    assert {name for name, button in page._buttons.items() if not button.disabled} == enabled
