@@ -16,7 +16,7 @@ from symform_ros.flight._promises import Promise
 # A mission's text, its flight, their number and their first seed. Tuning uses only lower seeds.
 ROWS = {
     "faulty": (faulty_text, fly_faulty, 100, 6_000_000),
-    "healthy": (healthy_text, fly_healthy, 100, 6_100_000),
+    "healthy": (healthy_text, fly_healthy, 100, 6_150_000),
     "homeward": (homeward_text, fly_homeward, 50, 6_200_000),
 }
 

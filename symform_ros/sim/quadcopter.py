@@ -126,8 +126,10 @@ class Quadcopters:
         if falling is not None:
             self._velocity[:, falling] = before[:, falling] - [[0], [0], [GRAVITY * PERIOD]]
         displacement = PERIOD / 2 * (before + self._velocity)
+        # A drone on the ground that is not told to climb has too little thrust for a gust to lift.
+        is_idle = (self._position[2] <= self.surface) & (setpoints[:, 2] < 0)
         self._position += displacement
-        grounded = self._position[2] <= self.surface
+        grounded = is_idle | (self._position[2] <= self.surface)
         if grounded.any():
             self._position[:2, grounded] -= displacement[:2, grounded]  # it does not slide
             self._position[2, grounded] = self.surface[grounded]

@@ -86,6 +86,12 @@ def test_a_snagged_drone_is_named_and_the_others_go_on():
     assert outcome.formed
 
 
+def test_gusts_move_no_drone_before_it_lifts_off():
+    flight = Flight("hexagon", VICON, "sim.gusts=2.5", "sim.wind=[3,0,0]")
+    starts = flight.world.positions.copy()
+    assert (flight.fly_until(Phase.TAKEOFF).fly_for(2).world.positions == starts).all()
+
+
 @pytest.mark.long
 def test_a_slow_vehicle_in_gusts_and_downwash_is_not_named():
     conditions = "sim.vehicle={slowness: 3}", "sim.gusts=2", "sim.downwash=true"
