@@ -57,9 +57,9 @@ class Connection:
             before = self._last_status
             _, _, status = self._link.ask()
             assert status
-            if before is None or before.run != status.run:
-                self._own_holds = status.holds
-            elif not status.paused:
+            if before and before.run != status.run:
+                self._own_holds = 0
+            if before is None or not status.paused:
                 self._own_holds = max(self._own_holds, status.holds)
             self._last_status = status
         assert self._last_status
