@@ -6,10 +6,10 @@ from symform_ros.arrays import Array, norm
 from symform_ros.compat.return_home import ReturnHome
 from symform_ros.flight.formation.manoeuvres import descend
 from symform_ros.flight.messages import Order, Phase
-from symform_ros.planning.ground import Ground
 from symform_ros.safety.limits import MARGIN
 from symform_ros.safety.obstacles import Obstacles
 from symform_ros.safety.traffic import Traffic
+from symform_ros.scenario._ground import Ground
 from symform_ros.scenario.model import Scenario
 
 _SLIDE_SPEED = 0.6  # m/s, off the top of an obstacle

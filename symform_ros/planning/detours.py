@@ -13,9 +13,9 @@ from symform_ros.arrays import Array, norm, vectors
 from symform_ros.control.formation import Formation
 from symform_ros.control.motion import Motion, Move, Reference
 from symform_ros.control.proximity import separation
-from symform_ros.planning.timing import Envelope
 from symform_ros.safety.limits import Limits
 from symform_ros.safety.obstacles import Obstacles
+from symform_ros.scenario._envelope import Envelope
 
 _SAMPLE_PERIOD = 0.1  # s
 _MAX_SAMPLES = 3000  # a longer motion is sampled more coarsely

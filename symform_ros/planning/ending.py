@@ -7,9 +7,9 @@ import numpy as np
 from symform_ros.arrays import norm
 from symform_ros.control.motion import Reference
 from symform_ros.control.proximity import separation
-from symform_ros.planning.ground import Ground
 from symform_ros.planning.landing import LandingProblem, landing_objections, plan_landing
 from symform_ros.planning.timeline import Leg
+from symform_ros.scenario._ground import Ground
 from symform_ros.scenario.model import Scenario
 
 _EARLIEST_STEP = 0.5  # s of formation flight, since the drones must first receive its plan

@@ -14,9 +14,9 @@ from symform_ros.arrays import Array, dot, norm
 from symform_ros.control.spline import KNOT_SPACING
 from symform_ros.control.vehicle import Vehicle
 from symform_ros.planning.paths import room_gaps
-from symform_ros.planning.timing import Envelope
 from symform_ros.safety.constraints import APPROACH_RATE, FOLLOWING_RATE, PASSING_RATE
 from symform_ros.safety.obstacles import Obstacles
+from symform_ros.scenario._envelope import Envelope
 from symform_ros.scenario.model import Scenario
 
 _TURNING_SHARE = 0.9  # of the acceleration, that a curve may use

@@ -14,11 +14,11 @@ from symform_ros.control.proximity import separation
 from symform_ros.control.spline import Spline
 from symform_ros.errors import InputError
 from symform_ros.planning.detours import DetourPlanner, sample_times
-from symform_ros.planning.envelope import default_envelope, vehicle_envelope
 from symform_ros.planning.passages import no_way_past, searched_paths
 from symform_ros.planning.timing import CORNER_CUT, path_moves, timed_move
 from symform_ros.planning.transfer import from_rest_to_rest, transfer
 from symform_ros.planning.transition import Transition, rotated_move, yaw_matrix
+from symform_ros.scenario._envelope import default_envelope, vehicle_envelope
 from symform_ros.scenario.geometry import build_formation
 from symform_ros.scenario.model import FormationSpec, Scenario, Step
 

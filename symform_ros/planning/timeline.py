@@ -10,9 +10,9 @@ from symform_ros.control.assignment import assign
 from symform_ros.control.motion import Motion, Reference
 from symform_ros.control.proximity import separation
 from symform_ros.errors import InputError
-from symform_ros.planning.envelope import teleop_stopping_time, vehicle_envelope
 from symform_ros.planning.places import placed, trajectories_of
 from symform_ros.planning.route import Route
+from symform_ros.scenario._envelope import teleop_stopping_time, vehicle_envelope
 from symform_ros.scenario.geometry import build_formation
 from symform_ros.scenario.model import Scenario, Step
 from symform_ros.scenario.takeoff import takeoff_heights

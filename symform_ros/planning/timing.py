@@ -6,7 +6,7 @@ A transit is a straight-line displacement of one drone, in m.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
@@ -14,50 +14,12 @@ import numpy as np
 
 from symform_ros.arrays import ZERO, Array, Vector, norm, vector, vectors
 from symform_ros.control.motion import PEAK_EASE, Move, eased
+from symform_ros.scenario._envelope import _MIN_LENGTH, Envelope
 
 CORNER_CUT = 0.25  # m by which a path may pass inside a waypoint, unless its step says
-_MIN_LENGTH = 0.02  # s, the shortest `length` of a move
 _MIN_LEG = 1e-6  # m: waypoints closer than this count as one
 _CRUISE_FRACTIONS = np.linspace(1, 0.3, 141)  # of a path's duration, tried from the slowest
 _OVERLAPS = np.linspace(0, 0.5, 26)  # in eases: half the time for which two legs overlap
-
-
-@dataclass(frozen=True)
-class Envelope:
-    """The speed and acceleration limits that a reference must keep to."""
-
-    speed: float  # m/s
-    climb: float  # m/s
-    descent: float  # m/s
-    acceleration: float  # m/s^2
-    ease: float  # s, the shortest ramp from one speed to another
-
-    def seconds_for(self, transits: Array) -> Array:
-        """Return the time (...), in s, that the slowest transit (..., n, 3) takes at full speed.
-
-        A transit d takes max(|d| / speed, d_z / climb, -d_z / descent).
-        """
-        vertical = np.maximum(transits[..., 2] / self.climb, -transits[..., 2] / self.descent)
-        seconds: Array = np.maximum(norm(transits) / self.speed, vertical).max(axis=-1)
-        return seconds
-
-    def ease_for(self, change: Array | float) -> Array:
-        """Return the ramp time, in s, for a change of velocity in m/s.
-
-        A ramp's peak acceleration is PEAK_EASE * change / time, and must be within the limit.
-        """
-        return np.maximum(PEAK_EASE * change / self.acceleration, self.ease)
-
-    def quickest(self, transits: Array) -> tuple[Array, Array]:
-        """Return the length and ease (...) of the quickest move that flies transits (..., n, 3).
-
-        A short move never reaches full speed: it ramps up and at once ramps down. For the longest
-        transit d, that triangular profile has length = sqrt(PEAK_EASE * |d| / acceleration).
-        """
-        distance = norm(transits).max(axis=-1)
-        triangular = np.sqrt(PEAK_EASE * distance / self.acceleration)
-        length = np.maximum(np.maximum(self.seconds_for(transits), triangular), _MIN_LENGTH)
-        return length, self.ease_for(distance / length)
 
 
 def timed_move(

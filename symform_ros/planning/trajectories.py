@@ -9,9 +9,9 @@ from symform_ros.arrays import Array, norm
 from symform_ros.control.proximity import closest_pair, separation
 from symform_ros.control.spline import KNOT_SPACING, spline_at
 from symform_ros.errors import InputError
-from symform_ros.planning.envelope import vehicle_envelope
 from symform_ros.safety.limits import MARGIN
 from symform_ros.safety.obstacles import Obstacles
+from symform_ros.scenario._envelope import vehicle_envelope
 from symform_ros.scenario.model import Scenario
 from symform_ros.scenario.trajectory_files import Trajectory
 

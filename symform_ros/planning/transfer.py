@@ -9,9 +9,9 @@ from symform_ros.arrays import Array, norm
 from symform_ros.control.motion import fraction_remaining
 from symform_ros.control.spline import KNOT_SPACING, spline_at
 from symform_ros.errors import InputError
-from symform_ros.planning.envelope import transfer_envelope
 from symform_ros.planning.path_timing import timed
 from symform_ros.planning.paths import PathPlanner
+from symform_ros.scenario._envelope import transfer_envelope
 from symform_ros.scenario.model import Scenario
 
 MAX_PLANNED_DRONES = 100  # the planner's work grows with the square of their number

@@ -10,8 +10,8 @@ from symform_ros.control.assignment import assign
 from symform_ros.control.formation import Formation
 from symform_ros.control.motion import Motion, Move
 from symform_ros.control.proximity import separation
-from symform_ros.planning.envelope import default_envelope
 from symform_ros.planning.timing import CORNER_CUT, path_moves, timed_move
+from symform_ros.scenario._envelope import default_envelope
 from symform_ros.scenario.geometry import build_formation
 from symform_ros.scenario.model import FormationSpec, Scenario, Step
 

@@ -17,10 +17,10 @@ from symform_ros.control.vehicle import PERIOD, Vehicle
 from symform_ros.control.velocity_filter import filtered_velocity
 from symform_ros.errors import InputError
 from symform_ros.planning.design import Design
-from symform_ros.planning.envelope import default_envelope
 from symform_ros.planning.route import transits_are_clear
 from symform_ros.safety.filter import NEARBY, NEARBY_PERIOD, SafetyFilter
 from symform_ros.safety.traffic import Traffic
+from symform_ros.scenario._envelope import default_envelope
 from symform_ros.scenario.laws import fleet_law
 from symform_ros.scenario.model import Scenario
 from symform_ros.sim.air import Air

@@ -3,7 +3,7 @@
 import numpy as np
 
 from symform_ros.arrays import Array, norm
-from symform_ros.planning.ground import Ground
+from symform_ros.scenario._ground import Ground
 
 _PAD_RADIUS = 0.6  # m
 _PAD_THICKNESS = 0.1  # m: a drone that is farther below a pad is under it, and not on it

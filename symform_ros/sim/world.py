@@ -11,7 +11,7 @@ from symform_ros.arrays import Array, Vector, plus, vector
 from symform_ros.control.vehicle import PERIOD
 from symform_ros.flight.px4_bridge import frames, px4
 from symform_ros.flight.px4_bridge.capture import Pose
-from symform_ros.planning.ground import Ground
+from symform_ros.scenario._ground import Ground
 from symform_ros.scenario.model import GPS_FAULT_KINDS, Scenario
 from symform_ros.sim.air import Air
 from symform_ros.sim.autopilot import Autopilot

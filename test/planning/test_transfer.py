@@ -8,9 +8,9 @@ from symform_ros.arrays import norm
 from symform_ros.control.proximity import separation
 from symform_ros.control.spline import KNOT_SPACING, spline_at
 from symform_ros.errors import InputError
-from symform_ros.planning.envelope import vehicle_envelope
 from symform_ros.planning.transfer import from_rest_to_rest, transfer
 from symform_ros.safety.obstacles import Obstacles
+from symform_ros.scenario._envelope import vehicle_envelope
 
 ROOM = ("avoidance.fence_min=[-5, -5, 0.3]", "avoidance.fence_max=[5, 5, 4]")
 PILLAR = "avoidance.obstacles=[{cylinder: [3, 0, 0.5]}]"

@@ -11,7 +11,6 @@ from symform_ros.flight.body_tracks import BodyTracks
 from symform_ros.flight.coordinator.jobs import Job
 from symform_ros.flight.coordinator.roster import Roster
 from symform_ros.flight.messages import Descent, Order, Plan, Stage
-from symform_ros.planning.ground import Ground
 from symform_ros.planning.landing import (
     LandingPlan,
     LandingProblem,
@@ -22,6 +21,7 @@ from symform_ros.planning.landing import (
 )
 from symform_ros.planning.right_of_way import RightOfWay
 from symform_ros.planning.spots import SLACK
+from symform_ros.scenario._ground import Ground
 from symform_ros.scenario.model import Scenario
 
 _OFFSETS_PERIOD = 1.0  # s at least between plans of the spots that are kept ready

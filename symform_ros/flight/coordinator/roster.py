@@ -16,7 +16,7 @@ from symform_ros.flight.messages import (
     State,
     time_to_come_down,
 )
-from symform_ros.planning.ground import Ground
+from symform_ros.scenario._ground import Ground
 from symform_ros.scenario.model import Scenario
 
 _REPORT_TIMEOUT = 1.5 * MESSAGE_TIMEOUT  # s

@@ -8,12 +8,11 @@ import numpy as np
 from symform_ros.arrays import MAX_PLAUSIBLE, Array, Vector, clip_norm, norm, plus, rotation, vector
 from symform_ros.control.motion import Move, Reference
 from symform_ros.control.proximity import separation
-from symform_ros.planning.envelope import TELEOP_LEAD_TIME, default_envelope
 from symform_ros.planning.route import Route
-from symform_ros.planning.timing import Envelope
 from symform_ros.safety.limits import Limits
 from symform_ros.safety.obstacles import Obstacles
 from symform_ros.safety.solver import project
+from symform_ros.scenario._envelope import TELEOP_LEAD_TIME, Envelope, default_envelope
 from symform_ros.scenario.model import Scenario
 
 TIMEOUT = 0.5  # s without a velocity, after which the formation stops

@@ -30,9 +30,9 @@ from symform_ros.flight.formation.reference_tracking import ReferenceTracker
 from symform_ros.flight.formation.takeoff_pads import TakeoffPads
 from symform_ros.flight.formation.traffic_monitor import TrafficMonitor
 from symform_ros.flight.messages import MESSAGE_TIMEOUT, Order, Phase
-from symform_ros.planning.ground import Ground
 from symform_ros.safety.filter import BIAS_GAIN, SafetyFilter
 from symform_ros.safety.traffic import Spheres, Traffic
+from symform_ros.scenario._ground import Ground
 from symform_ros.scenario.model import Scenario
 
 _MAX_TIME_STEP = 5 * PERIOD  # s that a late tick may integrate over

@@ -19,10 +19,10 @@ from symform_ros.arrays import ZERO, Array, Vector, norm, plus, vector
 from symform_ros.flight.formation.manoeuvres import descend, go_to
 from symform_ros.flight.formation.route_follower import RouteFollower
 from symform_ros.flight.messages import Descent, Order, Phase
-from symform_ros.planning.envelope import vehicle_envelope
-from symform_ros.planning.spots import SLACK, SpotFinder
 from symform_ros.safety.obstacles import Obstacles
 from symform_ros.safety.traffic import Traffic
+from symform_ros.scenario._envelope import vehicle_envelope
+from symform_ros.scenario._free_spots import SLACK, FreeSpots
 from symform_ros.scenario.model import Scenario
 
 _PLAN_TIMEOUT = 5.0  # s for which a drone hovers, waiting for the coordinator's route
@@ -76,7 +76,7 @@ class LandingController:
 
     def __init__(self, scenario: Scenario, rows: Array) -> None:
         self._rows = rows
-        self._spots = SpotFinder(scenario)
+        self._spots = FreeSpots(scenario)
         self._envelope = vehicle_envelope(scenario)
         self._timeout = _PROGRESS_TIMEOUT * scenario.assumed_vehicle.slowness
         self._coordinator_timeout = scenario.safety.coordinator_timeout

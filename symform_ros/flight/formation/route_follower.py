@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from symform_ros.arrays import Vector, minus, plus, scaled
 from symform_ros.flight.formation.manoeuvres import DESCENT_GAIN, POSITION_GAIN, TOUCHDOWN_SPEED
-from symform_ros.planning.timing import Envelope
+from symform_ros.scenario._envelope import Envelope
 
 _ARRIVAL_DISTANCE = 0.1  # m before a waypoint, from which the next leg is flown
 _CORNER_SPEED = 0.4  # m/s at which a waypoint is reached

@@ -3,7 +3,7 @@
 import numpy as np
 
 from symform_ros.arrays import Array
-from symform_ros.planning.ground import Ground
+from symform_ros.scenario._ground import Ground
 from symform_ros.scenario.model import Scenario
 
 _CLEAR_OF_GROUND = 0.3  # m below which a drone only climbs, so that it cannot tip over

@@ -9,10 +9,10 @@ from symform_ros.estimation.tracks import UNSEEN, Tracks
 from symform_ros.flight.formation import blind_separation
 from symform_ros.flight.formation.manoeuvres import outward
 from symform_ros.flight.messages import BEACON_PERIOD, MESSAGE_TIMEOUT, POSE_MAX_AGE, Order
-from symform_ros.planning.ground import Ground
 from symform_ros.safety.filter import NEARBY, NEARBY_PERIOD
 from symform_ros.safety.limits import Limits
 from symform_ros.safety.traffic import Traffic
+from symform_ros.scenario._ground import Ground
 
 _SILENT_AGE = 3 * BEACON_PERIOD + 0.1  # s without a pose, after which a drone may be descending
 _CURRENT_AGE = 0.1  # s for which a pose needs no margin

@@ -4,7 +4,7 @@ import math
 
 from symform_ros.flight.faults import Fault
 from symform_ros.flight.px4_bridge import px4
-from symform_ros.planning.envelope import default_envelope
+from symform_ros.scenario._envelope import default_envelope
 from symform_ros.scenario.model import Scenario
 
 _LASTING_TIME = 3.5  # s. PX4 reports once a second, so a dip of up to 3 s passes.

@@ -13,7 +13,7 @@ from symform_ros.flight.px4_bridge.link import Px4Link
 from symform_ros.flight.px4_bridge.pose_monitor import PoseMonitor
 from symform_ros.flight.px4_bridge.preflight_checks import drone_problems
 from symform_ros.flight.tickets import FlightTicket
-from symform_ros.planning.ground import Ground
+from symform_ros.scenario._ground import Ground
 from symform_ros.scenario.model import Scenario
 
 COMMAND_TIMEOUT = 0.24  # s; PX4 would fly a stale velocity for ever

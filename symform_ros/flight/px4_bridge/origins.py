@@ -7,7 +7,7 @@ from symform_ros.arrays import ZERO, Vector, minus, plus, scaled
 from symform_ros.flight.px4_bridge.px4 import VehicleLocalPosition
 from symform_ros.flight.readiness import START_TOLERANCE
 from symform_ros.geodesy import east_north
-from symform_ros.planning.ground import Ground
+from symform_ros.scenario._ground import Ground
 from symform_ros.scenario.model import Scenario
 
 _BLEND_SPEED = 0.3  # m/s at which a correction is blended in

@@ -9,7 +9,7 @@ from helpers import ROOT, VICON, Flight, fault, scenario_of
 from symform_ros.estimation.tracks import Tracks
 from symform_ros.flight.formation.traffic_monitor import TrafficMonitor
 from symform_ros.flight.messages import Order, Phase, Stage
-from symform_ros.planning.ground import Ground
+from symform_ros.scenario._ground import Ground
 
 sys.path.insert(0, str(ROOT / "benchmarks"))
 from homeward_missions import fly_homeward, homeward_text

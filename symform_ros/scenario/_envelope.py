@@ -1,7 +1,12 @@
 """The speed and acceleration limits of a scenario's references."""
 
+from dataclasses import dataclass
+
+import numpy as np
+
+from symform_ros.arrays import Array, norm
+from symform_ros.control.motion import PEAK_EASE
 from symform_ros.control.vehicle import GRAVITY
-from symform_ros.planning.timing import Envelope
 from symform_ros.safety.constraints import FOLLOWING_RATE
 from symform_ros.scenario.model import Scenario
 
@@ -16,6 +21,45 @@ _IDEAL_SLOWNESS = 0.5  # an ideal vehicle is planned for as twice as quick as th
 _SPEED_FRACTION = 0.75  # of each limit. The rest is for the vehicle's lag, and for feedback.
 _EASES_TO_TOP_SPEED = 1.5  # the speed is capped at what full acceleration gives in so many eases
 _MIN_GAP = 0.05  # m assumed between a formation's spacing and the distance that the filter keeps
+_MIN_LENGTH = 0.02  # s, the shortest `length` of a move
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """The speed and acceleration limits that a reference must keep to."""
+
+    speed: float  # m/s
+    climb: float  # m/s
+    descent: float  # m/s
+    acceleration: float  # m/s^2
+    ease: float  # s, the shortest ramp from one speed to another
+
+    def seconds_for(self, transits: Array) -> Array:
+        """Return the time (...), in s, that the slowest transit (..., n, 3) takes at full speed.
+
+        A transit d takes max(|d| / speed, d_z / climb, -d_z / descent).
+        """
+        vertical = np.maximum(transits[..., 2] / self.climb, -transits[..., 2] / self.descent)
+        seconds: Array = np.maximum(norm(transits) / self.speed, vertical).max(axis=-1)
+        return seconds
+
+    def ease_for(self, change: Array | float) -> Array:
+        """Return the ramp time, in s, for a change of velocity in m/s.
+
+        A ramp's peak acceleration is PEAK_EASE * change / time, and must be within the limit.
+        """
+        return np.maximum(PEAK_EASE * change / self.acceleration, self.ease)
+
+    def quickest(self, transits: Array) -> tuple[Array, Array]:
+        """Return the length and ease (...) of the quickest move that flies transits (..., n, 3).
+
+        A short move never reaches full speed: it ramps up and at once ramps down. For the longest
+        transit d, that triangular profile has length = sqrt(PEAK_EASE * |d| / acceleration).
+        """
+        distance = norm(transits).max(axis=-1)
+        triangular = np.sqrt(PEAK_EASE * distance / self.acceleration)
+        length = np.maximum(np.maximum(self.seconds_for(transits), triangular), _MIN_LENGTH)
+        return length, self.ease_for(distance / length)
 
 
 def vehicle_envelope(scenario: Scenario) -> Envelope:
