@@ -6,7 +6,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from symform_ros.flight.formation.command_pipeline import CommandPipeline, Mode
+from symform_ros.flight.formation.command_pipeline import CommandPipeline
 from symform_ros.flight.messages import Phase
 from symform_ros.flight.px4_bridge import states
 from symform_ros.report import metrics
@@ -18,7 +18,7 @@ def _lands_unfiltered():
 
     def step(self, tick):
         command = original(self, tick)
-        return np.where((self._modes == Mode.LAND)[:, None], (0, 0, -0.7), command)
+        return np.where(self._landing[:, None], (0, 0, -0.7), command)
 
     return patch.object(CommandPipeline, "step", step)
 

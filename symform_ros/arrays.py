@@ -1,5 +1,6 @@
 """Array types, and vector helpers that act on the last axis."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,20 @@ ZERO: Vector = (0.0, 0.0, 0.0)
 MAX_PLAUSIBLE = 1e5  # m or m/s. A larger position or velocity cannot be real, and is rejected.
 
 
+@cache
+def _ones(count: int) -> Array:
+    return np.ones(count)
+
+
 def dot(a: Array, b: Array) -> Array:
     """Return the dot products along the last axis."""
-    product: Array = np.einsum("...k,...k->...", a, b)
-    return product
+    terms = np.multiply(a, b)
+    ones = _ones(terms.shape[-1])
+    if terms.ndim > 2:  # NumPy is quick only with a matrix
+        sums: Array = terms.reshape(-1, len(ones)).dot(ones).reshape(terms.shape[:-1])
+        return sums
+    sums = terms.dot(ones)
+    return sums
 
 
 def norm(a: Array) -> Array:
@@ -24,6 +35,8 @@ def norm(a: Array) -> Array:
 
 def clip_norm(a: Array, limit: float) -> Array:
     """Shorten the vectors that are longer than `limit`, keeping their direction."""
+    if np.vdot(a, a) <= limit * limit:  # not even all of them together are
+        return a.astype(float)
     return a * (limit / np.maximum(norm(a), limit))[..., None]
 
 

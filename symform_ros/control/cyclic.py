@@ -38,6 +38,7 @@ from typing import Any
 
 import numpy as np
 
+from symform_ros._small_arrays import OnChange
 from symform_ros.arrays import Array, cross_matrix, norm
 from symform_ros.control.formation import Formation
 from symform_ros.control.yaw import YawControl
@@ -125,6 +126,8 @@ class CyclicLaw:
             self.size_share = self.controls_size * len(formation) / len(first_face)
             self.twist_probe = _twist_probe(formation, self.slots, self.neighbours)
 
+        # Consensus changes the size angle and the centre's error only once in a lag period.
+        self._size_and_center = OnChange(self._size_and_center_terms)
         self._yaw_control: YawControl | None = None
         if formation.plane_normal is not None and formation.oriented:
             self._yaw_control = YawControl(formation, self.slots, self.neighbours)
@@ -147,13 +150,13 @@ class CyclicLaw:
             error = self.distance_error(offsets) + room
         else:
             error = shared[..., _DISTANCE_ERROR]
-        size_angle = (gains.size_angle * np.tanh(error) * self.controls_size)[..., None]
+        cosine, sine, center = self._size_and_center(error, shared)
         terms = self._sum_over_neighbours(offsets)
         command: Array = (
             terms[..., AXIAL, :]
-            + np.cos(size_angle) * terms[..., PLANAR, :]
-            + np.sin(size_angle) * terms[..., GROW, :]
-            + gains.center * self.center_error(shared)
+            + cosine * terms[..., PLANAR, :]
+            + sine * terms[..., GROW, :]
+            + center
         )
         if self._yaw_control is not None:
             spin = shared[..., _ROTATION_ERROR, None]
@@ -225,6 +228,13 @@ class CyclicLaw:
         columns = np.concatenate([neighbour_columns.ravel(), own_columns.ravel()])
         size = 3 * len(self.formation)
         return sparse.csr_matrix((entries, (np.tile(rows.ravel(), 2), columns)), (size, size))
+
+    def _size_and_center_terms(self, error: Array, shared: Array) -> tuple[Array, Array, Array]:
+        """Return cos(alpha_s) and sin(alpha_s), for each axis, and u_c."""
+        size_angle = (self.gains.size_angle * np.tanh(error) * self.controls_size)[..., None]
+        cosine = np.cos(size_angle).repeat(3, -1)
+        sine = np.sin(size_angle).repeat(3, -1)
+        return cosine, sine, self.gains.center * self.center_error(shared)
 
     def _sum_over_neighbours(self, offsets: Array) -> Array:
         """Return the sum over j of block_ij (x_j - x_i) for each term, (..., S, terms, 3)."""

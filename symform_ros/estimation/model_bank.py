@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from symform_ros._small_arrays import any_of, least
 from symform_ros.arrays import Array
 from symform_ros.control.responses import is_stable, step_response, with_delay_and_lag
 from symform_ros.control.vehicle import Vehicle
@@ -81,18 +82,19 @@ class _ModelErrors:
         """Take a SAMPLE's mean commands and velocities (count, 3). Return e (3, count, models)."""
         self._commands[..., 1:] = self._commands[..., :-1]
         self._commands[..., 0] = command.T
-        self._airborne_for = np.where(airborne, self._airborne_for + SAMPLE, 0.0)
-        starting = self._airborne_for <= SAMPLE
-        if starting.any():  # with no history, assume steady flight at the present velocity
+        self._airborne_for = (self._airborne_for + SAMPLE) * airborne
+        if least(self._airborne_for) <= SAMPLE:
+            starting = self._airborne_for <= SAMPLE
+            # With no history, assume steady flight at the present velocity.
             self._commands[:, starting, 1:] = velocity.T[:, starting, None]
+            self._took_off[starting] = velocity[starting, 2] > _LIFT_OFF_CLIMB
         error = velocity.T[..., None] - self._commands @ self._impulse_responses
-
-        # At the start and during lift-off, the whole error counts as bias.
-        self.bias[:, starting] = error[:, starting]
-        self._took_off[starting] = velocity[starting, 2] > _LIFT_OFF_CLIMB
-        lifting_off = self._took_off & (self._airborne_for < _LIFT_OFF_TIME)
-        if lifting_off.any():
-            self.bias[:, lifting_off] = error[:, lifting_off]
+        if least(self._airborne_for) < _LIFT_OFF_TIME:
+            # At the start and during lift-off, the whole error counts as bias.
+            lifting_off = self._took_off & (self._airborne_for < _LIFT_OFF_TIME)
+            np.copyto(
+                self.bias, error, where=(lifting_off | (self._airborne_for <= SAMPLE))[:, None]
+            )
         error -= self.bias
         self.bias += SAMPLE / self._bias_time * error
         return error
@@ -118,6 +120,7 @@ class ModelBank:
         self._errors = _ModelErrors(assumed, count, pose_delay, _BIAS_TIME_CONSTANT)
         models = self._errors.bias.shape[-1]
         self._cost = np.zeros((2, count, models))  # horizontal and vertical
+        self._first_models = models * np.arange(2 * count).reshape(2, count)  # in the flat costs
         self.chosen = np.zeros((2, count), dtype=int)  # into `candidates`, horizontal and vertical
         # Whether some model has, horizontally, fitted clearly better than the null model.
         self.identified = np.zeros(count, dtype=bool)
@@ -125,10 +128,10 @@ class ModelBank:
     def sample(self, command: Array, velocity: Array, airborne: Array) -> bool:
         """Take one SAMPLE's mean commands and velocities (count, 3). Say if a choice changed."""
         error = self._errors.sample(command, velocity, airborne)
-        squared = error * error
+        squared = SAMPLE * error * error
+        squared[1] += squared[0]
         self._cost *= 1 - SAMPLE / _COST_TIME_CONSTANT
-        self._cost[0] += SAMPLE * (squared[0] + squared[1])
-        self._cost[1] += SAMPLE * squared[2]
+        self._cost += squared[1:]
         return self._select_models()
 
     def _select_models(self) -> bool:
@@ -136,14 +139,15 @@ class ModelBank:
         cost = self._cost[..., :-1]
         null_cost = self._cost[..., -1]
         best_cost = cost.min(axis=-1)
-        present_cost = np.take_along_axis(cost, self.chosen[..., None], axis=-1)[..., 0]
+        present_cost = self._cost.take(self._first_models + self.chosen)
         clearly_worse = _SWITCH_RATIO * best_cost + _SWITCH_MARGIN
         self.identified |= null_cost[0] > clearly_worse[0]
-        explains_motion = null_cost > _NULL_MODEL_RATIO * best_cost + 2 * _SWITCH_MARGIN
-        outdone = explains_motion & (present_cost > clearly_worse)
+        outdone = present_cost > clearly_worse
+        if not any_of(outdone):
+            self._outdone_for.fill(0.0)
+            return False
+        outdone &= null_cost > _NULL_MODEL_RATIO * best_cost + 2 * _SWITCH_MARGIN
         self._outdone_for = np.where(outdone, self._outdone_for + SAMPLE, 0.0)
         switching = self._outdone_for > self._confirmation_time
-        if not switching.any():
-            return False
         self.chosen = np.where(switching, cost.argmin(axis=-1), self.chosen)
-        return True
+        return any_of(switching)

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from symform_ros._low_pass import low_pass
+from symform_ros._small_arrays import any_of
 from symform_ros.arrays import Array
 from symform_ros.estimation.model_bank import SAMPLE
 
@@ -36,14 +38,15 @@ class OscillationDetector:
 
         `noise` (count, 1) is the margin for the poses' noise, in m, which makes a drone wander.
         """
-        self._smoothed += SAMPLE / _SMOOTHING_TIME_CONSTANT * (velocity - self._smoothed)
+        step = SAMPLE / slowness[:, None]
+        self._smoothed = low_pass(self._smoothed, velocity, SAMPLE, _SMOOTHING_TIME_CONSTANT)
         deviation = self._smoothed - self._mean
-        self._mean += SAMPLE / _MEAN_TIME_CONSTANT / slowness[:, None] * deviation
-        self._duration += SAMPLE / slowness[:, None]
+        self._mean = low_pass(self._mean, self._smoothed, step, _MEAN_TIME_CONSTANT)
+        self._duration += step
         magnitude = np.abs(deviation)
         sign = np.sign(deviation)
         ended = (magnitude > _MIN_AMPLITUDE + _WANDER_RATE * noise) & (sign != self._sign)
-        if ended.any():
+        if any_of(ended):
             undamped = self._peak > _DECAY_RATIO * self._previous_peak
             sustained = undamped & (self._duration < _MAX_HALF_CYCLE)
             self._sustained_count[ended] = np.where(sustained, self._sustained_count + 1, 0)[ended]
@@ -52,6 +55,8 @@ class OscillationDetector:
             self._peak[ended] = 0
             self._duration[ended] = 0
         self._peak = np.maximum(self._peak, magnitude)
+        if not any_of(self._sustained_count):
+            return np.zeros(len(velocity), dtype=bool)
         detected: Array = (self._sustained_count.max(axis=1) > _TOLERATED_HALF_CYCLES) & monitored
         self._sustained_count[detected | ~monitored] = 0
         return detected

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from symform_ros._small_arrays import all_of, any_of, zero_unless
 from symform_ros.arrays import Array, Vector, vector
 from symform_ros.control.vehicle import Vehicle
 from symform_ros.estimation.model_bank import SAMPLE, ModelBank, candidates
@@ -108,11 +109,12 @@ class ResponseMonitor(ResponseFactors):
         """
         self._command_integral += dt * command
         self._airborne_throughout &= airborne
+        ends_sample = self._ends_sample(dt)
         self._elapsed += dt
-        if self._elapsed + self._overrun < SAMPLE - _TIMING_TOLERANCE:
+        if not ends_sample:
             return False
         valid = self._airborne_throughout
-        velocity = np.where(valid[:, None], (position - self._start_position) / self._elapsed, 0.0)
+        velocity = zero_unless(valid, (position - self._start_position) / self._elapsed)
         mean_command = self._command_integral / self._elapsed
         model_changed = self._model_bank.sample(mean_command, velocity, valid)
         self._update_caution()
@@ -120,23 +122,31 @@ class ResponseMonitor(ResponseFactors):
             velocity - intended, self._assumed.slowness * self.slowness, valid & ~perturbed, noise
         )
         self._start_sample(position, airborne)
-        if not (model_changed or oscillating.any()):
+        if not (model_changed or any_of(oscillating)):
             return False
         self._gain_reductions[oscillating] += 1
         self._update_factors()
         self._update_reports()
         return True
 
+    def _ends_sample(self, dt: float) -> bool:
+        """Say whether the present sample is complete after another `dt` s."""
+        return self._elapsed + dt + self._overrun >= SAMPLE - _TIMING_TOLERANCE
+
     def _start_sample(self, position: Array, airborne: Array) -> None:
         self._overrun = min(self._elapsed + self._overrun - SAMPLE, SAMPLE / 2)
         self._elapsed = 0.0
-        self._command_integral = np.zeros_like(self._command_integral)
+        self._command_integral.fill(0.0)
         self._start_position = position.copy()
         self._airborne_throughout = airborne.copy()
 
     def _update_caution(self) -> None:
-        self.caution = np.where(self.identified, 1.0, CAUTION)[:, None]
-        self.speed_limit = np.where(self.identified, np.inf, CAUTIOUS_SPEED)
+        if all_of(self.identified):
+            self.caution = 1.0
+            self.speed_limit = np.inf
+        else:
+            self.caution = np.where(self.identified, 1.0, CAUTION)[:, None]
+            self.speed_limit = np.where(self.identified, np.inf, CAUTIOUS_SPEED)
 
     def _update_factors(self) -> None:
         """Derive the factors from the chosen models, and from the oscillations detected so far."""

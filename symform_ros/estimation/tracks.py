@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from symform_ros._small_arrays import any_of
 from symform_ros.arrays import Array
 from symform_ros.control.velocity_filter import SMOOTHING, filtered_velocity
 from symform_ros.estimation.clock_model import ClockModel
@@ -52,14 +53,14 @@ class Tracks:
         if len(rows) < len(drones):
             drones = drones[rows]
             positions = positions[rows]
-        step = positions - self.position[drones]
-        gap = np.array(gaps).reshape(-1, 1)
-        velocity = self.velocity[drones]
-        # A step from a third party's position is no measure of the velocity.
-        indirect = self.indirect[drones, None]
-        filtered = filtered_velocity(velocity, step, gap, smoothing)
-        self.velocity[drones] = np.where(indirect, velocity, filtered)
-        self.indirect[drones] = False
+        step = positions - self.position.take(drones, 0)
+        velocity = self.velocity.take(drones, 0)
+        filtered = filtered_velocity(velocity, step, np.array(gaps)[:, None], smoothing)
+        indirect = self.indirect[drones]
+        if any_of(indirect):  # a step from a third party's position is no measure of the velocity
+            filtered[indirect] = velocity[indirect]
+            self.indirect[drones] = False
+        self.velocity[drones] = filtered
         self.position[drones] = positions
         self.received_at[drones] = now
 

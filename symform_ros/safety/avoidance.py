@@ -6,6 +6,7 @@ unit vectors e_j from each of a drone's K neighbours to it, and `distance` (...,
 
 import numpy as np
 
+from symform_ros._small_arrays import least
 from symform_ros.arrays import Array, dot, norm
 from symform_ros.safety.limits import Limits
 from symform_ros.safety.traffic import Traffic, relative_to_neighbours
@@ -33,7 +34,7 @@ def directions(away: Array, tie_break: Array) -> tuple[Array, Array]:
     Coincident drones are given a direction along x, with the sign of `tie_break` (..., K).
     """
     distance = norm(away)
-    if distance.min(initial=np.inf) < _COINCIDENT:
+    if least(distance) < _COINCIDENT:
         offset = np.where(tie_break > 0, _TIE_BREAK_OFFSET, -_TIE_BREAK_OFFSET)
         away = away.copy()
         away[..., 0] += np.where(distance < _COINCIDENT, offset, 0.0)

@@ -109,7 +109,7 @@ class SeparationConstraints:
         """
         following_speed = self._following_speed(feedforward)
         bounds = bounds_for(self.gaps, slowness, following_speed, FOLLOWING_RATE)
-        bounds = np.where(bounds < 0, bounds / caution, bounds)
+        bounds = np.maximum(bounds, bounds / caution)
         if coast_time:
             bounds = within_coasting(bounds, self.gaps, 2 * coast_time, following_speed)
         if self.uncooperative is not None:
@@ -159,8 +159,8 @@ class SeparationConstraints:
         if feedforward is None or slot_velocity is None:
             return None
         relative_velocity = relative_to_neighbours(slot_velocity, self._rows, self._near)
-        closing_speed = np.maximum(-dot(self.normals, relative_velocity), 0)
-        following_speed: Array = -dot(self.normals, feedforward[:, None]) - closing_speed
+        opening_speed = np.minimum(dot(self.normals, relative_velocity), 0)
+        following_speed: Array = opening_speed - dot(self.normals, feedforward[:, None])
         if self.uncooperative is not None:
             following_speed[self.uncooperative] = 0
         return following_speed
@@ -192,16 +192,14 @@ class StaticConstraints:
         of the `planned` feed-forward (rows, 3) is allowed in addition, up to PASSING_RATE.
         Each gap is less by the reach of the position's reported `error` (rows, 2).
         """
-        walls = self._limits.walls
-        normals = walls[None]
+        normals = self._limits.walls[None]
         gaps = self._limits.fence_gaps(stop)
         gaps[:, FLOOR] = np.where(floor, gaps[:, FLOOR], _INACTIVE_GAP)
         if not self._fenced:
             gaps.fill(_INACTIVE_GAP)
         if len(self._obstacles):
             obstacle_normals, distances = self._nearest_on_braking_path(position, stop)
-            wall_normals = np.broadcast_to(walls, (len(stop), *walls.shape))
-            normals = np.concatenate([wall_normals, obstacle_normals], axis=1)
+            normals = np.concatenate([normals.repeat(len(stop), 0), obstacle_normals], axis=1)
             gaps = np.concatenate([gaps, distances - self._limits.standoff], axis=1)
         if error is not None:
             gaps -= reach(error[:, None], normals)
@@ -222,8 +220,8 @@ class StaticConstraints:
         A command moves that point by the same shares, and the normal is weighted with them.
         """
         path = position + self._path_shares[:, None] * (stop - position)
-        normals, distances = self._obstacles.normals_and_distances(path)
-        nearest = distances.argmin(axis=0)
-        rows, solids = np.indices(nearest.shape)
-        weighted = normals[nearest, rows, solids] * self._path_shares[nearest]
-        return weighted / norm(weighted)[..., None], distances[nearest, rows, solids]
+        nearest = self._obstacles.distances(path).argmin(axis=0)  # (rows, solids)
+        points = path[nearest, np.arange(len(stop))[:, None]]
+        normals, distances = self._obstacles._each_from_its_point(points)
+        weighted = normals * self._path_shares.take(nearest, 0)
+        return weighted / norm(weighted)[..., None], distances

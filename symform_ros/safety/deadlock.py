@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from symform_ros._low_pass import low_pass
+from symform_ros._small_arrays import any_of, largest
 from symform_ros.arrays import Array
 
 _AVERAGING_TIME = 2.0  # s: the time constant over which being blocked is averaged
@@ -36,12 +38,13 @@ class DeadlockResolver:
 
     def perturbation(self, blocked: Array, dt: Array | float) -> Array | None:
         """Take who is `blocked` on this tick. Return velocities (rows, 3) to add, if any."""
-        weight = dt / _AVERAGING_TIME
-        self._blocked_share += weight * (blocked.astype(float) - self._blocked_share)
-        self._blocked_share[self._blocked_share < weight / 2] = 0
+        if self.idle and not any_of(blocked):
+            return None
+        share = low_pass(self._blocked_share, blocked.astype(float), dt, _AVERAGING_TIME)
+        self._blocked_share = np.where(share < dt / _AVERAGING_TIME / 2, 0.0, share)
         self._blocked_for = np.where(self._blocked_share > 0, self._blocked_for + dt, 0.0)
-        self.idle = not self._blocked_share.any()
-        if self._blocked_share.max() < _DEADLOCK_SHARE:
+        self.idle = not any_of(self._blocked_share)
+        if largest(self._blocked_share) < _DEADLOCK_SHARE:
             self.distance_error_offset = 0.0
             return None
         severity = np.maximum(self._blocked_share - _DEADLOCK_SHARE, 0) / (1 - _DEADLOCK_SHARE)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from symform_ros._small_arrays import least
 from symform_ros.arrays import Array, norm
 
 DOWNWASH_RADIUS = 0.6  # m
@@ -21,7 +22,7 @@ def out_of_downwash(away: Array, distance: Array, spacing: float) -> Array | flo
     The range is less than the formation's `spacing`, so a formation may stack its drones.
     """
     push_range = min(_MAX_RANGE, _SPACING_SHARE * spacing)
-    if distance.min(initial=np.inf) >= push_range:
+    if least(distance) >= push_range:
         return 0.0
     row, column = np.nonzero(distance < push_range)
     horizontal = away[row, column] * (1, 1, 0)

@@ -34,7 +34,8 @@ identified. Each b_k is capped at `max_speed`.
 2. Add a push out of downwash (downwash.py), and sink with an uncooperative drone that is overhead.
    Scale down to the speed limits (speed_limits.py).
 3. Add a perturbation if the drone is deadlocked (deadlock.py), and a sidestep if it is blocked.
-4. Solve the QP exactly. solver.py has the rule for one that is infeasible.
+4. Solve the QP exactly. solver.py has the rule for one that is infeasible. Usually the command
+   already meets every constraint, which _broad_phase.py shows without building them all.
 5. Scale down to the speed limits. They are not constraints of the QP. Scaling down keeps a
    constraint with b_k <= 0, but can leave one with b_k > 0, which demands a retreat, unmet.
 6. Add the bias correction and the feed-forward trim, and clip to `max_speed`. These two come after
@@ -46,9 +47,11 @@ to 5 with `_apply_paper_avoidance`. It then has no constraint for its neighbours
 
 import numpy as np
 
-from symform_ros.arrays import Array, Vector, clip_norm, norm
+from symform_ros._small_arrays import all_of, any_of, largest, zero_unless
+from symform_ros.arrays import Array, Vector, clip_norm, dot, norm
 from symform_ros.control.vehicle import PERIOD, Vehicle
 from symform_ros.estimation.response_monitor import ResponseFactors, ResponseMonitor
+from symform_ros.safety._broad_phase import BroadPhase
 from symform_ros.safety.avoidance import paper_repulsion
 from symform_ros.safety.bodies import BodyConstraints
 from symform_ros.safety.constraints import SeparationConstraints, StaticConstraints
@@ -95,6 +98,7 @@ class SafetyFilter:
         ratio = 1 / float(vehicle.lead_axes[2])
         self._fence_and_obstacles = StaticConstraints(limits, response_ratio=ratio)
         self._obstacles_only = StaticConstraints(limits, fenced=False, response_ratio=ratio)
+        self._broad_phase = BroadPhase(limits)
         self._bodies = BodyConstraints(limits, vehicle.response_time[0] + limits.pose_delay)
         self.response_monitor: ResponseMonitor | None = None
         if monitored and not vehicle.ideal:
@@ -103,6 +107,7 @@ class SafetyFilter:
         self.factors = self.response_monitor or ResponseFactors(count)
         # Each drone's time-constant ratio (n, 3): as it reports it, or as identified here.
         self.time_constant_ratio = np.ones((max(fleet, count), 3))
+        self._adapt()
         self._command = np.zeros((count, 3))  # m/s, the latest
         self._command_without_trim = np.zeros((count, 3))
         # The same two, as the vehicles are flying them.
@@ -132,6 +137,7 @@ class SafetyFilter:
         self.time_constant_ratio.fill(1.0)
         for drone in ratios.keys() & range(len(self.time_constant_ratio)):
             self.time_constant_ratio[drone] = np.clip(ratios[drone], 1.0, _MAX_TIME_CONSTANT_RATIO)
+        self._adapt()
 
     def pause(self) -> None:
         """Note a tick on which no drone flies this filter's commands."""
@@ -187,16 +193,17 @@ class SafetyFilter:
         self.nominal = requested
         self._under_other_law = False if self.limits.trusts_law else forming
         self._trace = None
-        compensation = self._saturation.compensation(
-            self._vehicle.slowness * self.factors.gain_divisor
-        )
+        compensation = self._saturation.compensation(self._feedback_slowness)
         safe = self._avoid(requested + compensation, traffic, near, floor, forming, feedforward)
 
         correction = self._stopping.correction
-        requested_trim = self._of_forming_drones(traffic.trim, forming)
-        trim = 0.0 if requested_trim is None else clip_norm(requested_trim, MAX_CORRECTION)
-        self._command = clip_norm(safe + correction + trim, self.limits.max_speed)
-        self._command_without_trim = self._command - trim
+        command = safe + correction
+        trim = self._of_forming_drones(traffic.trim, forming)
+        if trim is not None:
+            trim = clip_norm(trim, MAX_CORRECTION)
+            command += trim
+        self._command = clip_norm(command, self.limits.max_speed)
+        self._command_without_trim = self._command if trim is None else self._command - trim
         applied = self._command_without_trim - correction
         self._saturation.update(requested, applied, self._dt, feedforward is not None, forming)
         return self._command
@@ -212,7 +219,7 @@ class SafetyFilter:
         identified = self.factors.gain_divisor
         if not self.limits.trusts_law:
             identified = np.where(forming, 1.0, identified)
-        if self._vehicle.slowness == 1 and identified.max() == 1:
+        if self._vehicle.slowness == 1 and largest(identified) == 1:
             return 1.0
         horizontal = identified * np.where(forming, 1, self._vehicle.slowness)
         vertical = np.where(forming, horizontal, 1)
@@ -221,7 +228,7 @@ class SafetyFilter:
     def _update_applied_commands(self) -> None:
         command = self._command
         without_trim = self._command_without_trim
-        if self.stalled.any():
+        if any_of(self.stalled):
             command = np.where(self.stalled[:, None], self._applied, command)
             without_trim = np.where(self.stalled[:, None], self._applied_without_trim, without_trim)
         self._applied = command
@@ -234,9 +241,8 @@ class SafetyFilter:
         if monitor is None:
             return
         previous_ratio = monitor.time_constant_ratio
-        perturbed = self.deadlock.deadlocked | self._saturation.catching_up | self._under_other_law
-        if traffic.uncooperative is not None:  # any drone may be dodging it
-            perturbed = perturbed | traffic.uncooperative.any()
+        # The monitor reads this only at the end of a sample.
+        perturbed = self._perturbed(traffic) if monitor._ends_sample(dt) else monitored
         noise: Array | float = 0.0
         if self.limits.error_is_noise and traffic.error is not None:
             noise = traffic.error[self._rows, :1]
@@ -244,17 +250,26 @@ class SafetyFilter:
         if monitor.observe(position, self._applied, monitored, perturbed, dt, intended, noise):
             # A bias that was estimated with the wrong model is mostly that model's error.
             self._stopping.reset_bias((monitor.time_constant_ratio != previous_ratio).any(axis=1))
-        self.time_constant_ratio[self._rows] = monitor.time_constant_ratio
+            self._adapt()
 
-    def _slowness(self) -> Array:
-        """Return sigma (rows,), which divides the barrier's rate."""
-        return self._vehicle.slowness * self.factors.slowness * self._delay_factor
+    def _perturbed(self, traffic: Traffic) -> Array:
+        """Return which drones may be going to and fro on purpose."""
+        if traffic.uncooperative is not None and any_of(traffic.uncooperative):
+            return np.ones(len(self._rows), dtype=bool)  # any may be dodging that one
+        return self.deadlock.deadlocked | self._saturation.catching_up | self._under_other_law
+
+    def _adapt(self) -> None:
+        """Take the response monitor's factors. `_slowness` is sigma (rows,)."""
+        self._slowness = self._vehicle.slowness * self.factors.slowness * self._delay_factor
+        self._feedback_slowness = self._vehicle.slowness * self.factors.gain_divisor
+        if self.response_monitor:
+            self.time_constant_ratio[self._rows] = self.factors.time_constant_ratio
 
     def _of_forming_drones(self, velocities: Array | None, forming: Array) -> Array | None:
         """Select these drones' rows of the fleet's velocities, with 0 for any not `forming`."""
         if velocities is None:
             return None
-        return np.where(forming[:, None], velocities[self._rows], 0.0)
+        return zero_unless(forming, velocities.take(self._rows, 0))
 
     def _avoid(
         self,
@@ -268,7 +283,7 @@ class SafetyFilter:
         """Apply the scenario's avoidance mode to the `forming` drones, and the CBF to the rest."""
         if self.limits.mode == "barrier":
             return self._apply_barrier(nominal, traffic, near, floor, forming, feedforward)
-        if forming.all():
+        if all_of(forming):
             return self._apply_paper_avoidance(nominal, traffic, near, feedforward)
         by_paper = self._apply_paper_avoidance(nominal, traffic, near, feedforward)
         by_barrier = self._apply_barrier(nominal, traffic, near, floor, False, None)
@@ -283,8 +298,7 @@ class SafetyFilter:
             nominal = nominal + paper_repulsion(traffic, self._rows, near, limits, self.spacing)
         if not (limits.obstacles or traffic.bodies):
             return nominal
-        slowness = self._slowness()
-        normals, bounds = self._static(self._obstacles_only, traffic, False, slowness, feedforward)
+        normals, bounds = self._static(self._obstacles_only, traffic, False, feedforward)
         limited = self._speed_limits.apply(nominal)
         self._trace = self._new_trace(nominal, limited, near[:, :0], traffic)
         return self._solved(self._trace, limited, normals, bounds.clip(min=_LOWEST_BOUND), None)
@@ -299,37 +313,49 @@ class SafetyFilter:
         feedforward: Array | None,
     ) -> Array:
         """Take steps 2 to 5 of the module's docstring. The neighbours' constraints come first."""
-        slowness = self._slowness()
         separation = self._separation_constraints(traffic, near)
         separation_bounds = separation.bounds(
-            slowness, self.factors.caution, feedforward, self.limits.coast_time
+            self._slowness, self.factors.caution, feedforward, self.limits.coast_time
         )
-        static_normals, static_bounds = self._static(
-            self._fence_and_obstacles, traffic, floor, slowness, feedforward
-        )
-        bounds = np.concatenate([separation_bounds, static_bounds], axis=1)
-
-        downwash_push = out_of_downwash(separation.offsets, separation.distances, self.spacing)
-        unlimited = nominal + downwash_push / slowness[:, None]
-        if separation.uncooperative is not None:
-            above_floor = self.stopping_points[:, 2] - self.limits.fence_min[2]
-            max_climb = separation.max_climb(slowness, above_floor)
-            unlimited[:, 2] = np.minimum(unlimited[:, 2], max_climb)
+        unlimited = self._out_from_under(nominal, separation)
         nominal = self._speed_limits.apply(unlimited, self.factors.speed_limit)
         self._trace = self._new_trace(unlimited, nominal, near, traffic)
-        if self.deadlock.idle and (bounds.max(axis=1) + norm(nominal)).max() < 0:
-            return nominal  # the usual case: too slow to violate a constraint in any direction
+        speed_away = dot(separation.normals, nominal[:, None])
+        is_unhindered = self.deadlock.idle and largest(separation_bounds - speed_away) <= 0
+        if is_unhindered and self._clears_surroundings(nominal, traffic, floor):
+            return nominal
 
+        static_normals, static_bounds = self._static(
+            self._fence_and_obstacles, traffic, floor, feedforward
+        )
+        bounds = np.concatenate([separation_bounds, static_bounds], axis=1)
         bounds = np.minimum(np.maximum(bounds, _LOWEST_BOUND), self.limits.max_speed)
         normals = np.empty((*bounds.shape, 3))
         normals[:, : separation.count] = separation.normals
         normals[:, separation.count :] = static_normals
-        nominal = self._break_deadlock(nominal, separation, bounds, slowness, forming, feedforward)
+        violation = bounds[:, : separation.count] - speed_away
+        nominal = self._break_deadlock(nominal, separation, violation, forming, feedforward)
         may_be_boxed_in = traffic.keep_out_margin is not None or traffic.bodies is not None
-        essential = (
-            self._essential_bounds(bounds, separation, slowness) if may_be_boxed_in else None
-        )
+        essential = self._essential_bounds(bounds, separation) if may_be_boxed_in else None
         return self._solved(self._trace, nominal, normals, bounds, essential)
+
+    def _out_from_under(self, nominal: Array, separation: SeparationConstraints) -> Array:
+        """Add the push out of downwash, and sink with an uncooperative drone that is overhead."""
+        push = out_of_downwash(separation.offsets, separation.distances, self.spacing)
+        if not isinstance(push, float):
+            nominal = nominal + push / self._slowness[:, None]
+        if separation.uncooperative is None:
+            return nominal
+        above_floor = self.stopping_points[:, 2] - self.limits.fence_min[2]
+        max_climb = separation.max_climb(self._slowness, above_floor)
+        return np.column_stack([nominal[:, :2], np.minimum(nominal[:, 2], max_climb)])
+
+    def _clears_surroundings(self, command: Array, traffic: Traffic, floor: Array | bool) -> bool:
+        """Say whether the commands surely meet every constraint that `_static` would give."""
+        position = traffic.position.take(self._rows, 0)
+        return traffic.bodies is None and self._broad_phase.clears(
+            command, position, self.stopping_points, floor, self._slowness, traffic.error
+        )
 
     def _new_trace(
         self, unlimited: Array, limited: Array, near: Array, traffic: Traffic
@@ -360,11 +386,11 @@ class SafetyFilter:
         constraints: StaticConstraints,
         traffic: Traffic,
         floor: Array | bool,
-        slowness: Array,
         feedforward: Array | None,
     ) -> tuple[Array, Array]:
         """Return this tick's normals and bounds, for the fence, the obstacles and the bodies."""
-        position = traffic.position[self._rows]
+        slowness = self._slowness
+        position = traffic.position.take(self._rows, 0)
         error = None if traffic.error is None else traffic.error[self._rows]
         stop = self.stopping_points
         normals, bounds = constraints.normals_and_bounds(
@@ -393,14 +419,12 @@ class SafetyFilter:
         self,
         nominal: Array,
         separation: SeparationConstraints,
-        bounds: Array,
-        slowness: Array,
+        violation: Array,
         forming: Array | bool,
         feedforward: Array | None,
     ) -> Array:
         """Tell the deadlock resolver which drones a neighbour blocks, and add its perturbation."""
-        speed_away = (separation.normals @ nominal[..., None])[..., 0]
-        violation = bounds[:, : separation.count] - speed_away
+        slowness = self._slowness
         if separation.uncooperative is not None:
             violation[separation.uncooperative] = 0  # a larger formation would not move that one
         blocked = (violation.max(axis=-1, initial=0) > _BLOCKED_VIOLATION / slowness) & forming
@@ -413,9 +437,7 @@ class SafetyFilter:
         gain = np.where(forming, 1 / slowness, 0.0)
         return self._speed_limits.apply(nominal + perturbation * gain[:, None])
 
-    def _essential_bounds(
-        self, bounds: Array, separation: SeparationConstraints, slowness: Array
-    ) -> Array:
+    def _essential_bounds(self, bounds: Array, separation: SeparationConstraints) -> Array:
         """Return the bounds that stay hard if the QP is infeasible.
 
         A drone that keep-out margins or a body have boxed in may enter those margins, and use
@@ -424,6 +446,6 @@ class SafetyFilter:
         margin = self.limits.kept_distance(self.spacing) - self.limits.min_distance
         essential = bounds.copy()
         essential[:, : separation.count] = separation.relaxed_bounds(
-            slowness, _EXPENDABLE_MARGIN * margin
+            self._slowness, _EXPENDABLE_MARGIN * margin
         ).clip(min=_LOWEST_BOUND)
         return essential

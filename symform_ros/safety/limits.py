@@ -37,11 +37,13 @@ class Limits:
     @cached_property
     def walls(self) -> Array:
         """The fence's inward normals (walls, 3): WALLS, and then those of the polygon's sides."""
-        return np.vstack([WALLS, self._sides[0]])
+        return np.vstack([WALLS, half_planes(self.fence_polygon)[0]])
 
     @cached_property
-    def _sides(self) -> tuple[Array, Array]:
-        return half_planes(self.fence_polygon)
+    def _offsets(self) -> Array:
+        """Each wall's c, in m, with n . p >= c inside it."""
+        sides = half_planes(self.fence_polygon)[1]
+        return np.concatenate([self.fence_min, np.negative(self.fence_max), sides])
 
     @property
     def standoff(self) -> float:
@@ -82,8 +84,5 @@ class Limits:
 
     def fence_gaps(self, points: Array) -> Array:
         """Return how far points (..., 3) are inside each wall's margin (..., walls), in m."""
-        inside = [points - self.fence_min, self.fence_max - points]
-        if self.fence_polygon:
-            normals, offsets = self._sides
-            inside.append(points @ normals.T - offsets)
-        return np.concatenate(inside, axis=-1) - MARGIN
+        gaps: Array = points @ self.walls.T - self._offsets - MARGIN
+        return gaps

@@ -86,9 +86,14 @@ class Obstacles:
 
         If `level`, each counts as reaching from floor to ceiling.
         """
-        offset = points[..., None, :] - self._center
-        extra_height = _ENDLESS if level else 0.0
-        beyond = np.abs(offset) - self._half_size - (0, 0, extra_height)
+        return self._each_from_its_point(points[..., None, :], level)
+
+    def _each_from_its_point(self, points: Array, level: bool = False) -> tuple[Array, Array]:
+        """Return the same for points (..., solids or 1, 3), one for each solid."""
+        offset = points - self._center
+        beyond = np.abs(offset) - self._half_size
+        if level:
+            beyond[..., 2] -= _ENDLESS
         outside = np.maximum(beyond, 0)
         largest = beyond.max(axis=-1, keepdims=True)
         # From inside a box, the normal is that of its nearest face.

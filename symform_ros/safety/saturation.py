@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from symform_ros._small_arrays import zero_unless
 from symform_ros.arrays import Array, clip_norm, norm
 
 _RECOVERY_RATE = 2.0  # 1/s, for the default vehicle
@@ -55,6 +56,6 @@ class SaturationCompensator:
         if moving or self._time_left > dt:
             self._time_left = _ACTIVE_AFTER_MOVE if moving else self._time_left - dt
             deficit = clip_norm(self._deficit + dt * (requested - applied), _MAX_DEFICIT)
-            self._deficit = np.where(forming[:, None], deficit, 0.0)
+            self._deficit = zero_unless(forming, deficit)
         elif self._time_left:
             self.reset()

@@ -24,6 +24,7 @@ from functools import cache
 
 import numpy as np
 
+from symform_ros._small_arrays import largest
 from symform_ros.arrays import Array, dot, norm
 
 NO_CONSTRAINT = -1
@@ -97,7 +98,7 @@ def with_sidestep(nominal: Array, normals: Array, bounds: Array, walls: slice = 
         w = clip(-n . nominal, 0, b - n . nominal), the blocked part of the approach speed
     """
     violation = _violation(nominal, normals, bounds)
-    if violation.max() <= 0:
+    if largest(violation) <= 0:
         return nominal
     violation[:, walls] = 0
     worst = (np.arange(len(nominal)), violation.argmax(axis=1))

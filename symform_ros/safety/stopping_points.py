@@ -16,6 +16,8 @@ from collections import deque
 
 import numpy as np
 
+from symform_ros._low_pass import low_pass
+from symform_ros._small_arrays import zero_unless
 from symform_ros.arrays import Array, clip_norm, norm
 from symform_ros.control.vehicle import GRAVITY, Vehicle
 from symform_ros.safety.limits import Limits
@@ -36,14 +38,15 @@ class StoppingPoints:
     """
 
     def __init__(self, limits: Limits, vehicle: Vehicle, count: int) -> None:
-        self._lag = np.array(vehicle.lag)
-        self._delay = np.add(vehicle.delay, limits.pose_delay - limits.dead_time)
+        self._lag = np.array([vehicle.lag])
+        self._delay = np.add([vehicle.delay], limits.pose_delay - limits.dead_time)
         self._dead_time = limits.dead_time
         self._recent_commands: deque[tuple[float, Array]] = deque()  # of the dead time, with dt
+        self._recent_time = 0.0  # s: the sum of those dt
         self._deceleration = (
             _BRAKING_DECELERATION * vehicle.level_acceleration / GRAVITY / vehicle.slowness
         )
-        saturation_speed = 2 * self._deceleration * self._lag[0]
+        saturation_speed = 2 * self._deceleration * vehicle.lag[0]
         self._braking_saturates = not vehicle.ideal and limits.max_speed > saturation_speed
         self.point = np.zeros((count, 3))  # m
         self.correction = np.zeros((count, 3))  # m/s
@@ -66,13 +69,15 @@ class StoppingPoints:
         Without a `bias_gain` (count,), the corrections stay as they are.
         """
         delay = self._delay * time_constant_ratio
-        unseen_travel = self._pass_through_delays(sent, dt, delay)
-        braking = self._braking_distance(velocity) * time_constant_ratio
-        point = position + (braking + delay * self._delayed_command) + unseen_travel
+        self._pass_through_delays(sent, dt, delay)
+        lag = self._braking_time(velocity) * time_constant_ratio
+        point = position + (lag * velocity + delay * self._delayed_command)
+        for duration, command in self._recent_commands:
+            point += duration * command
         if bias_gain is not None:
             residual = (sent - self.correction) * dt - (point - self.point)
             correction = clip_norm(self.correction + bias_gain[:, None] * residual, MAX_CORRECTION)
-            self.correction = np.where((learning & self._was_learning)[:, None], correction, 0.0)
+            self.correction = zero_unless(learning & self._was_learning, correction)
         self.point = point
         self._was_learning = learning
 
@@ -82,22 +87,22 @@ class StoppingPoints:
 
     def of_others(self, traffic: Traffic, time_constant_ratio: Array) -> Array:
         """Return every drone's stopping point (n, 3). Their commands are unknown, so u_d = v."""
-        points = traffic.position + self._braking_distance(traffic.velocity) * time_constant_ratio
-        points += self._delay * traffic.velocity * time_constant_ratio
-        return points + self._dead_time * traffic.velocity
+        time = (self._braking_time(traffic.velocity) + self._delay) * time_constant_ratio
+        points: Array = traffic.position + (time + self._dead_time) * traffic.velocity
+        return points
 
-    def _pass_through_delays(self, sent: Array, dt: float, delay: Array) -> Array | float:
-        """Update u_d, and return the integral of the commands within the dead time, in m."""
-        recent = self._recent_commands
-        recent.append((dt, sent))
-        while sum(duration for duration, _ in recent) > self._dead_time + _ROUNDING:
-            duration, command = recent.popleft()
-            share = duration / (delay + duration)
-            self._delayed_command += share * (command - self._delayed_command)
-        return sum((duration * command for duration, command in recent), 0.0)
+    def _pass_through_delays(self, sent: Array, dt: float, delay: Array) -> None:
+        """Keep the commands that are within the dead time, and update u_d with the older ones."""
+        self._recent_commands.append((dt, sent))
+        self._recent_time += dt
+        while self._recent_time > self._dead_time + _ROUNDING:
+            step, command = self._recent_commands.popleft()
+            self._recent_time -= step
+            self._delayed_command = low_pass(self._delayed_command, command, step, delay + step)
 
-    def _braking_distance(self, velocity: Array) -> Array:
-        """Return T v, or v max(T, |v| / 2a) if the deceleration a can saturate within max_speed."""
+    def _braking_time(self, velocity: Array) -> Array:
+        """Return T, or max(T, |v| / 2a) if the deceleration a can saturate within max_speed."""
         if not self._braking_saturates:
-            return velocity * self._lag
-        return velocity * np.maximum(self._lag, norm(velocity)[:, None] / (2 * self._deceleration))
+            return self._lag
+        time: Array = np.maximum(self._lag, norm(velocity)[:, None] / (2 * self._deceleration))
+        return time

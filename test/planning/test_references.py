@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
-from helpers import formation_of
+from helpers import design_of, formation_of
 
 from symform_ros.arrays import norm, rotation, vector, vectors
+from symform_ros.control._reference_table import ReferenceTable
+from symform_ros.control.feedforward import _derivatives
 from symform_ros.control.motion import Motion, Move, Reference
 from symform_ros.control.reference_clock import ReferenceClock
 from symform_ros.planning.timing import Envelope, path_moves, timed_move
@@ -84,3 +86,19 @@ def test_a_clock_never_runs_back_and_catches_up():
         readings.append(float(clock.progress))
     assert np.diff(readings).min() > 0
     assert readings[-1] == pytest.approx(10, abs=0.03)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_table_of_a_reference_gives_what_sampling_it_does(seed):
+    rng = np.random.default_rng(seed)
+    formation = design_of("octahedron").formation
+    moves = (
+        Move(0.3, 2.0, 1.0, shift=(3.0, 1.0, 0.0)),
+        Move(1.11, 1.5, 0.8, turn=(0.0, 0.0, 1.5), reshape=vectors(rng.normal(0, 0.5, (6, 3)))),
+    )
+    reference = Reference(formation, Motion(moves))
+    table = ReferenceTable(reference.at)
+    # Onward as in flight, and then with leaps in both directions.
+    for time in [*np.cumsum(rng.uniform(0, 0.04, 220)) - 0.3, *rng.uniform(-1, 5, 30)]:
+        errors = np.abs(table.derivatives(time) - _derivatives(reference.at, np.array(time)))
+        assert (errors.max(axis=(1, 2)) < (1e-5, 1e-4, 2e-3, 0.02, 0.5)).all()

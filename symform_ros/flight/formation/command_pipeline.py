@@ -16,6 +16,7 @@ from enum import IntEnum
 
 import numpy as np
 
+from symform_ros._small_arrays import all_of, any_of
 from symform_ros.arrays import Array, Vector
 from symform_ros.control import excitation
 from symform_ros.control.fleet_law import FleetState
@@ -90,18 +91,25 @@ class CommandPipeline:
         self.safety_filter = SafetyFilter(
             limits, vehicle, rows, len(scenario.drones), scenario.safety.watchdog
         )
-        self._modes = np.full(len(rows), Mode.IDLE)
+        self._flying = np.zeros(len(rows), dtype=bool)  # which are in Mode.FLY
+        self._landing = np.zeros(len(rows), dtype=bool)  # and which in Mode.LAND
         # For each blind row, when its slide began and that slide (2,). None until its first tick.
         self._blind_slides: dict[int, tuple[float, Array] | None] = {}
         self._stepped_at = -np.inf
         self.near = np.zeros((len(rows), 0), dtype=int)  # the drones that each keeps clear of
         self.forming = np.zeros(len(rows), dtype=bool)  # which are flying the formation law
         self.under_control = np.ones(len(rows), dtype=bool)  # whose commands PX4 is following
-        self.paces = np.ones(len(rows))  # the share of the reference's speed that each can keep
+
+    @property
+    def paces(self) -> Array:
+        """The share of the reference's speed that each drone can keep."""
+        paces: Array = self.reference.paces[self._rows] * self.safety_filter.factors.pace
+        return paces
 
     def set_mode(self, row: int, mode: Mode) -> None:
         """Set the mode of the drone at this position in `rows`."""
-        self._modes[row] = mode
+        self._flying[row] = mode is Mode.FLY
+        self._landing[row] = mode is Mode.LAND
         if mode is Mode.BLIND:
             self._blind_slides.setdefault(row, None)
         else:
@@ -127,26 +135,27 @@ class CommandPipeline:
 
     def _filtered_command(self, tick: Tick, dt: float) -> Array:
         """Take steps 2 to 6 of the module's docstring."""
-        fresh = tick.now - self._tracks.received_at <= MESSAGE_TIMEOUT
-        flying = self._modes == Mode.FLY.value
-        landing = self._modes == Mode.LAND.value
+        age = tick.now - self._tracks.received_at
+        fresh = age <= MESSAGE_TIMEOUT
+        flying = self._flying
+        landing = self._landing
         controlled = (flying | landing) & fresh[self._rows]
         waiting = self._rows_in(tick.order, Phase.GROUND, Phase.ARMING)
-        if waiting.any():
+        if any_of(waiting):
             self.pads.record(self._tracks.position[self._rows], waiting & fresh[self._rows])
             self.landing.reset(waiting)
             controlled &= ~waiting
-        if not controlled.any():
+        if not any_of(controlled):
             return self._idle(tick)
 
         traffic, self.near = self.traffic_monitor.survey(
             tick.order, tick.order_received_at, tick.now
         )
         traffic.bodies = tick.bodies
-        airborne = controlled & self.pads.lifted_off(traffic.position[self._rows])
-        self._update_estimates(tick, traffic, airborne & self.under_control, dt)
+        airborne = controlled & self.pads.lifted_off(traffic.position.take(self._rows, 0))
+        self._update_estimates(tick, traffic, airborne & self.under_control, age[self._rows], dt)
         nominal = self._formation_command(tick, traffic, fresh, controlled & flying, dt)
-        if self.forming.all():
+        if all_of(self.forming):
             self.position_hold.release()
             return self.safety_filter.command(nominal, traffic, self.near, self.forming)
 
@@ -155,19 +164,19 @@ class CommandPipeline:
             self.position_hold.stop_climbing()
         hold = self._hold_command(tick, controlled & ~self.forming, climbing, dt)
         nominal = np.where(self.forming[:, None], nominal, hold)
-        if landing.any():
+        if any_of(landing):
             descent = self._landing_command(tick, traffic, controlled & landing)
             nominal = np.where(landing[:, None], descent, nominal)
         above_floor = flying & ~climbing
         if tick.order.held_in is Phase.TAKEOFF:
             above_floor &= self.position_hold.above_floor
         command = self.safety_filter.command(nominal, traffic, self.near, self.forming, above_floor)
-        return np.where(np.column_stack([airborne, airborne, controlled]), command, 0.0)
+        return np.where(np.array([airborne, airborne, controlled]).T, command, 0.0)
 
     def _rows_in(self, order: Order, *phases: Phase) -> Array:
         """Return a mask of the drones that are ordered to be in one of these phases."""
         if not order.own_phases:
-            return np.full(len(self._rows), order.phase in phases)
+            return np.array([order.phase in phases]).repeat(len(self._rows))
         return np.array([order.phase_of(drone) in phases for drone in self._rows.tolist()])
 
     def _idle(self, tick: Tick) -> Array:
@@ -176,13 +185,13 @@ class CommandPipeline:
         self.stop_forming(tick.keeping)
         return np.zeros((len(self._rows), 3))
 
-    def _update_estimates(self, tick: Tick, traffic: Traffic, airborne: Array, dt: float) -> None:
+    def _update_estimates(
+        self, tick: Tick, traffic: Traffic, airborne: Array, age: Array, dt: float
+    ) -> None:
         """A plan may turn bias rejection off, but only for the law: holding still needs it."""
         plan_gain = tick.keeping.plan.gains.bias if tick.keeping else 0.0
         # A position that is extrapolated through a stall says nothing of the vehicle.
-        monitored = airborne & (
-            tick.now - self._tracks.received_at[self._rows] < _MAX_MONITORED_AGE
-        )
+        monitored = airborne & (age < _MAX_MONITORED_AGE)
         if plan_gain:
             self.safety_filter.observe(traffic, dt, plan_gain, airborne, monitored)
         else:
@@ -208,7 +217,6 @@ class CommandPipeline:
         to_law_shape = self.reference.follow(
             keeping.plan, keeping.formation, motion, traffic, keeping.lead, ratio, dt
         )
-        self.paces = self.reference.paces[self._rows] * self.safety_filter.factors.pace
         nominal, self.forming = keeping.nominal_command(
             traffic,
             fresh,
@@ -218,7 +226,7 @@ class CommandPipeline:
             new_consensus=tick.new_consensus,
             now=tick.now,
             to_law_shape=to_law_shape,
-            paces=self.paces,
+            paces=self.paces if keeping.onboard else None,
             fleet=self._fleet_state(traffic, order, dt),
         )
         return nominal

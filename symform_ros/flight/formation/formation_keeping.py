@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from symform_ros._small_arrays import all_of, largest
 from symform_ros.arrays import Array
 from symform_ros.control.cyclic import SHARED_VALUES, CyclicLaw
 from symform_ros.control.fleet_law import FleetLaw, FleetState, Graph, LawInputs
@@ -90,24 +91,32 @@ class FormationKeeping:
         error_offset = self._error_offset_by_slot(distance_error_offset)
         lead = self.lead * time_constant_ratio
         predicted = traffic.position + lead * traffic.velocity + to_law_shape
-        own = predicted[self._drones]
-        offsets = predicted[self._face_neighbours] - own[:, None]
-        able = cleared[self._in_plan] & fresh[self.neighbours].all(axis=1)
-        able &= self._fleet_law.failure is None
+        own = predicted.take(self._drones, 0)
+        offsets = predicted.take(self._face_neighbours, 0) - own[:, None]
+        able = cleared[self._in_plan]
+        if not all_of(fresh):
+            able &= fresh[self.neighbours].all(axis=1)
+        if self._fleet_law.failure:
+            able.fill(False)
         measure = partial(law.contribution, own, offsets, error_offset)
         able = self._run_consensus(measure, able, new_consensus, paces, now)
-        if np.abs(offsets).max() > UNSEEN / 2:  # such a value would spoil the fleet's average
+        if largest(np.abs(offsets)) > UNSEEN / 2:  # such a value would spoil the fleet's average
             self._values = None
-        command = np.zeros((self._count, 3))
-        forming = np.zeros(self._count, dtype=bool)
         fleet = fleet or FleetState(traffic.position, traffic.velocity, predicted, None, PERIOD)
         shared = self.consensus.shared
         inputs = LawInputs(
             law, offsets, shared, error_offset, self._members, self._graph, able, fleet
         )
-        command[self._in_plan] = self._fleet_law.commands(inputs)
-        forming[self._in_plan] = able & (self._fleet_law.failure is None)
-        return command, forming
+        command = self._by_row(self._fleet_law.commands(inputs))
+        return command, self._by_row(np.zeros_like(able) if self._fleet_law.failure else able)
+
+    def _by_row(self, by_slot: Array) -> Array:
+        """Return the values of the drones that are in the plan, with zeros for the others."""
+        if len(by_slot) == self._count:
+            return by_slot
+        by_row = np.zeros((self._count, *by_slot.shape[1:]), by_slot.dtype)
+        by_row[self._in_plan] = by_slot
+        return by_row
 
     def _run_consensus(
         self,
@@ -125,7 +134,7 @@ class FormationKeeping:
         current = consensus.is_current(self.plan.epoch, now)
         if new_consensus or not current or self._values is None:
             self._values = measure().reshape(-1, SHARED_VALUES)
-        return able & current
+        return able if current else np.zeros_like(able)
 
     def _error_offset_by_slot(self, by_row: Array | float) -> Array | float:
         if self.plan.irregular:

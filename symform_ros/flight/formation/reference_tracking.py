@@ -3,7 +3,8 @@
 import numpy as np
 
 from symform_ros.arrays import Array
-from symform_ros.control.feedforward import PREVIEW_TIME, FeedForward
+from symform_ros.control._reference_table import ReferenceTable
+from symform_ros.control.feedforward import PREVIEW_TIME, FeedForward, ReferenceSample
 from symform_ros.control.formation import Formation
 from symform_ros.control.motion import Motion, Reference
 from symform_ros.control.reference_clock import ReferenceClock
@@ -28,7 +29,12 @@ class ReferenceTracker:
         self._offsets_at_rest: Array | None = None  # `follow` returns these between moves
         self.slots = np.zeros((self._count, 3))  # m: where each drone should be, as of `follow`
         self.clock = ReferenceClock()
-        self.paces = np.ones(self._count)  # the share of the reference's speed that each can keep
+        self._last: tuple[ReferenceSample, Array] | None = None  # during a move; and the positions
+
+    @property
+    def paces(self) -> Array:
+        """The share of the reference's speed that each drone can keep, as of `follow`."""
+        return self._last[0].paces(self._last[1]) if self._last else np.ones(self._count)
 
     def advance_clock(self, order: Order, age: float, agreed_pace: float | None, dt: float) -> None:
         """Advance the clock. Once orders stop, a fleet with an `agreed_pace` goes on at that."""
@@ -60,26 +66,31 @@ class ReferenceTracker:
         the offset added, the law acts only on deviations from the reference.
         """
         if self._followed != (plan, motion):
-            self._followed = (plan, motion)
             self._members = list(plan.members)
             usable_motion = motion if motion.fits(len(formation)) else Motion()
             self._reference = Reference(formation, usable_motion)
             self._law_shape = self._by_drone(formation.law_shape.points + formation.center)
+            self._table = ReferenceTable(self._slots_at)
             self._offsets_at_rest = None
-        if not motion.is_under_way(float(self.clock.progress), PREVIEW_TIME):
+        self._followed = (plan, motion)  # so that the next comparison is one of identity
+        progress = float(self.clock.progress)
+        if not motion.is_under_way(progress, PREVIEW_TIME):
             traffic.trim = self._feedforward.unwind(dt, time_constant_ratio)
-            self.paces.fill(1.0)
+            self._last = None
             if self._offsets_at_rest is None:
                 self.slots = self._slots_at(self.clock.progress)
                 self._offsets_at_rest = self._law_shape - self.slots
             return self._offsets_at_rest
         self._offsets_at_rest = None
-        sample = self._feedforward.follow(self._slots_at, self.clock, dt, lead, time_constant_ratio)
+        derivatives = self._table.derivatives(progress)
+        sample = self._feedforward._follow(
+            derivatives, self.clock.pace, dt, lead, time_constant_ratio
+        )
         self.slots = sample.position
         traffic.planned = sample.command
         traffic.intended = sample.velocity
         traffic.trim = sample.trim
-        self.paces = sample.paces(traffic.position)
+        self._last = (sample, traffic.position)
         return self._law_shape - sample.led
 
     def _restart(self, clock: ReferenceClock) -> None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from symform_ros._small_arrays import all_of
 from symform_ros.arrays import Array
 from symform_ros.scenario._ground import Ground
 from symform_ros.scenario.model import Scenario
@@ -26,5 +27,6 @@ class TakeoffPads:
 
     def lifted_off(self, position: Array) -> Array:
         """Return which have been clear of their pads, and so may move sideways."""
-        self._lifted_off |= position[:, 2] > self.positions[:, 2] + _CLEAR_OF_GROUND
+        if not all_of(self._lifted_off):
+            self._lifted_off |= position[:, 2] > self.positions[:, 2] + _CLEAR_OF_GROUND
         return self._lifted_off

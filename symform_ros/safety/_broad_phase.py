@@ -1,0 +1,52 @@
+"""A quick proof that a command meets the constraints of the fence and the obstacles.
+
+By constraints.py, a command u meets one with the gap h and the normal n if
+
+    h >= T max(-n . u, 0),   with T = max(sigma / alpha, coast_time)
+
+since a planned move's allowance only loosens it. An obstacle's gap is taken on the braking path,
+no point of which is farther than |s - p| from the stopping point s. So it is enough that
+
+    distance of s from the obstacle - |s - p| - standoff >= T |u|
+
+A position's reported error reaches no farther than its larger axis.
+"""
+
+import numpy as np
+
+from symform_ros._small_arrays import largest, least
+from symform_ros.arrays import Array, norm
+from symform_ros.safety.constraints import APPROACH_RATE
+from symform_ros.safety.limits import FLOOR, Limits
+from symform_ros.safety.obstacles import Obstacles
+
+
+class BroadPhase:
+    """Spares the filter from building StaticConstraints where they could not change a command."""
+
+    def __init__(self, limits: Limits) -> None:
+        self._limits = limits
+        self._obstacles = Obstacles(limits.obstacles)
+
+    def clears(
+        self,
+        command: Array,
+        position: Array,
+        stop: Array,
+        floor: Array | bool,
+        slowness: Array,
+        error: Array | None,
+    ) -> bool:
+        """Say whether every command (rows, 3) surely meets them. False proves nothing."""
+        limits = self._limits
+        horizon = max(largest(slowness) / APPROACH_RATE, limits.coast_time)
+        margin = 0.0 if error is None else largest(error)
+        travel = horizon * command
+        gaps = limits.fence_gaps(stop) + np.minimum(travel.dot(limits.walls.T), 0)
+        if floor is not True:
+            gaps[:, FLOOR] = np.where(floor, gaps[:, FLOOR], np.inf)
+        is_clear = least(gaps) > margin
+        if is_clear and limits.obstacles:
+            reach = norm(stop - position) + norm(travel)
+            return least(self._obstacles.distances(stop).T - reach) > limits.standoff + margin
+        return is_clear
