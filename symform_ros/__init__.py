@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from symform_ros.compat import importer
+from symform_ros import _old_names
 from symform_ros.errors import FlightError, InputError
 
 if TYPE_CHECKING:
@@ -14,7 +14,7 @@ __all__ = ["Fleet", "FlightError", "InputError", "Law", "View"]
 __version__ = "0.1.0"
 _MODULES = {"Fleet": "fleet", "Law": "control.law", "View": "control.law"}
 
-importer.install()
+_old_names.load_at_first_import()
 
 
 def __getattr__(name: str) -> Any:

@@ -9,7 +9,6 @@ from symform_ros.scenario.load import dump_scenario, parse_scenario
 from symform_ros.scenario.model import FAULT_KINDS, Scenario
 from symform_ros.scenario.standby import with_standby
 from symform_ros.scenario.vehicles import Description, VehicleSpec
-from symform_ros.sim.node_links import impairs_links
 
 MAX_LIVE_DRONES = 40  # whose nodes one machine can run
 X500_SPAN = 0.8  # m between centres at which two x500s' rotors clear each other

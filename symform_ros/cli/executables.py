@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from symform_ros import _old_names
 from symform_ros.bringup import ros_arguments
 from symform_ros.cli.encoding import accept_any_text
 from symform_ros.errors import InputError
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 _DISCOVERY_TIME = 4.0  # s
 
 
+@_old_names.not_needed()
 def main(executable: str) -> int:
     """Run one node until it is asked to end and its drone is down. Return the exit status."""
     accept_any_text()

@@ -13,7 +13,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-from symform_ros.compat import adapters, patches
+from symform_ros.compat import _routing, adapters, patches
 from symform_ros.compat.tables import ATTRIBUTES, KEYWORDS, MODULES, NAMES, WRAPPED_ON_IMPORT
 
 _PACKAGE = "symform_ros."
@@ -29,7 +29,8 @@ def _aliases() -> Iterator[tuple[str, str]]:
 
 
 ALIASES = dict(_aliases())
-_PATCHED = {key.partition(":")[0] for key in (*NAMES, *ATTRIBUTES, *KEYWORDS, *adapters.ADAPTERS)}
+_ADAPTERS = adapters.ADAPTERS | _routing.ADAPTERS
+_PATCHED = {key.partition(":")[0] for key in (*NAMES, *ATTRIBUTES, *KEYWORDS, *_ADAPTERS)}
 
 
 class _Finder(MetaPathFinder):
@@ -95,13 +96,17 @@ _FINDER = _Finder()
 
 def install() -> None:
     """Let Python find the released paths and names."""
-    if _FINDER not in sys.meta_path:
-        sys.meta_path.insert(0, _FINDER)
+    if _FINDER in sys.meta_path:
+        return
+    sys.meta_path = [_FINDER, *sys.meta_path]
+    for path in _PATCHED:
+        if module := sys.modules.get(_PACKAGE + path):
+            _FINDER.patch(module)
 
 
 def _add_wrappers(module: ModuleType) -> None:
     path = _path_of(module)
-    for name, adapt in _entries(adapters.ADAPTERS, path):
+    for name, adapt in _entries(_ADAPTERS, path):
         adapt(getattr(module, name))
     for name, renames in _entries(KEYWORDS, path):
         patches.accept_keywords(module, name, renames)

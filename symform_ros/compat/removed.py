@@ -16,6 +16,7 @@ SILENT = Fault.DRONE_SILENT.spec.text
 SILENCES = (LINK_SILENT, LINK_LOST, NO_POSE, PILOT_SILENT, SILENT)
 FROZEN = Fault.POSE_FROZEN.spec.text
 ADRIFT = Fault.POSE_DRIFT.spec.text
+POSE_TO_TICK_DELAY = 0.0  # s: a tick begins as its pose arrives
 
 
 def make_plan(

@@ -15,6 +15,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar
 
+from symform_ros import _old_names
 from symform_ros.control.baselines.bearing import Bearing
 from symform_ros.control.baselines.displacement import Displacement
 from symform_ros.control.baselines.distance import Distance
@@ -56,6 +57,8 @@ def require_known(name: str) -> None:
 
 def load_law(law: str) -> type[Law]:
     """Return the class that a name or FILE.py:CLASS stands for, or raise InputError."""
+    if law not in BASELINES:
+        _old_names.load()  # it may have been written for an earlier release
     if file := split_file(law):
         found = _class_in_file(*file)
     elif law in BASELINES:

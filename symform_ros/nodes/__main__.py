@@ -1,17 +1,19 @@
 """Run nodes in one process, for `fly`: `python -m symform_ros.nodes SCENARIO KIND[:DRONE]...`."""
 
+from __future__ import annotations
+
 import argparse
 import sys
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from symform_ros.nodes.runtime.executor import EventDrivenExecutor, PollingExecutor
-from symform_ros.nodes.runtime.process import PARAMETER_DESCRIPTIONS, run_nodes
-from symform_ros.nodes.runtime.ticked_node import TickedNode
-from symform_ros.scenario.laws import with_law
-from symform_ros.scenario.load import load_scenario
-from symform_ros.scenario.model import Scenario
-from symform_ros.scenario.standby import with_standby
+from symform_ros import _old_names
+
+if TYPE_CHECKING:
+    from symform_ros.nodes.runtime.executor import PollingExecutor
+    from symform_ros.nodes.runtime.ticked_node import TickedNode
+    from symform_ros.scenario.model import Scenario
 
 _CLOCK_PUBLISHERS = ("simulator", "clock")  # they cannot follow /clock, as all the others do
 
@@ -67,6 +69,8 @@ def _make_executor(
     nodes: list[TickedNode], scenario: Scenario, options: argparse.Namespace
 ) -> PollingExecutor:
     """Create the executor that suits the process's first node."""
+    from symform_ros.nodes.runtime.executor import EventDrivenExecutor, PollingExecutor
+
     first = options.nodes[0]
     if first == "simulator":
         return PollingExecutor(nodes, simulated=False, speed=scenario.sim.speed)
@@ -78,6 +82,11 @@ def _make_executor(
 
 
 def _make(options: argparse.Namespace) -> tuple[list[TickedNode], PollingExecutor]:
+    from symform_ros.nodes.runtime.process import PARAMETER_DESCRIPTIONS
+    from symform_ros.scenario.laws import with_law
+    from symform_ros.scenario.load import load_scenario
+    from symform_ros.scenario.standby import with_standby
+
     scenario = with_standby(load_scenario(options.scenario))
     scenario = with_law(scenario, getattr(options, "law", None))
     nodes = [make_node(name, scenario, options) for name in options.nodes]
@@ -93,8 +102,11 @@ def _make(options: argparse.Namespace) -> tuple[list[TickedNode], PollingExecuto
     return nodes, _make_executor(nodes, scenario, options)
 
 
+@_old_names.not_needed()
 def main() -> int:
     """Run the named nodes until they finish, and return the exit status."""
+    from symform_ros.nodes.runtime.process import run_nodes
+
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenario", type=Path)
     parser.add_argument("nodes", nargs="+")

@@ -15,6 +15,7 @@ from std_msgs.msg import Bool, String
 from std_srvs.srv import Trigger
 
 from symform_ros.arrays import MAX_PLAUSIBLE
+from symform_ros.flight._transport import STATION, TOPIC_OF, Topic
 from symform_ros.flight.coordinator.jobs import Answer, run_on_thread
 from symform_ros.flight.coordinator.mission import Mission
 from symform_ros.flight.coordinator.planner import checked_design
@@ -22,12 +23,9 @@ from symform_ros.flight.link_monitor import LinkMonitor
 from symform_ros.flight.messages import (
     DRONE_COMMANDS,
     OPERATOR_COMMANDS,
-    Consensus,
     LinkReadings,
     Order,
     Phase,
-    Ping,
-    Plan,
     Report,
     Script,
     State,
@@ -39,12 +37,11 @@ from symform_ros.nodes.parts.capture_subscription import subscribe_to_tracked_bo
 from symform_ros.nodes.parts.fleet_telemetry import FleetTelemetry
 from symform_ros.nodes.parts.shape_parameters import ShapeParameters
 from symform_ros.nodes.runtime import wire
+from symform_ros.nodes.runtime._ros_transport import RosTransport
 from symform_ros.nodes.runtime.ticked_node import TickedNode
 from symform_ros.planning.design import Design
 from symform_ros.scenario.load import dump_scenario
 from symform_ros.scenario.model import Scenario
-from symform_ros.sim.fault_injection import GROUND, FaultInjector
-from symform_ros.sim.node_links import NodeLinks
 
 _LAST_ORDER_TIME = 0.5  # s for which the last order is repeated
 
@@ -72,8 +69,6 @@ class CoordinatorNode(TickedNode):
         self._attended = attended
         self._stay = stay
         self._has_flown = False
-        self._faults = FaultInjector(scenario) if faults else None
-        self._links = NodeLinks(scenario, "coordinator", GROUND, faults and self.uses_sim_time)
         self._mission: Mission | None = None
         self._done_at = math.inf
         self._shape_parameters = ShapeParameters(self, scenario.formation)
@@ -88,25 +83,19 @@ class CoordinatorNode(TickedNode):
         self._link_monitor = LinkMonitor(len(scenario.drones))
         self._telemetry = FleetTelemetry(self, scenario, self._link_monitor)
         self._events = self.create_publisher(String, self.in_fleet(wire.EVENTS), wire.LATCHED)
-        self._send = {
-            Order: wire.json_publisher(self, self.in_fleet(wire.ORDER)),
-            Plan: wire.json_publisher(self, self.in_fleet(wire.PLAN), wire.LATCHED),
-            Consensus: wire.json_publisher(self, self.in_fleet(wire.CONSENSUS)),
-            Ping: wire.json_publisher(self, self.in_fleet(wire.PING)),
-            LinkReadings: wire.json_publisher(self, self.in_fleet(wire.LINKS)),
-        }
+        self._send_links = wire.json_publisher(self, self.in_fleet(wire.LINKS))
+        ros = RosTransport(self, scenario, STATION)
+        ros.advertise(*((topic, STATION) for topic in TOPIC_OF.values()))
+        ros.follow(frozenset(product((Topic.STATE, Topic.REPORT), range(len(scenario.drones)))))
+        self._transport = ros.for_backend("embedded" if faults else "hardware", "coordinator")
         self._briefings = BriefingTopics(self, scenario) if scenario.nodes_onboard else None
         self._create_inputs(scenario, faults)
 
     def _create_inputs(self, scenario: Scenario, faults: bool) -> None:
         """Create the subscriptions and the services."""
-        subscribe = partial(wire.json_subscription, self, qos=wire.SHARED)
-        for drone, name in enumerate(scenario.names):
-            on_state = self._links.from_nodes(drone, partial(self._on_state, drone))
-            on_report = self._links.from_nodes(drone, partial(self._on_report, drone))
-            subscribe(self.in_fleet(f"/{name}/state"), State, on_state)
-            subscribe(self.in_fleet(f"/{name}/report"), Report, on_report)
-        subscribe(self.in_fleet(wire.SCRIPT), Script, self._on_script)
+        wire.json_subscription(
+            self, self.in_fleet(wire.SCRIPT), Script, self._on_script, wire.SHARED
+        )
         subscribe_to_tracked_bodies(self, scenario, self._on_body)
         self.create_subscription(PoseStamped, self.in_fleet(wire.GOAL), self._on_goal, wire.LATEST)
         self.create_subscription(Twist, self.in_fleet(wire.DRIVE), self._on_twist, wire.LATEST)
@@ -142,14 +131,14 @@ class CoordinatorNode(TickedNode):
     def tick(self) -> None:
         """Step the mission, and publish its messages and events."""
         now = self.now
-        self._links.advance(now)
         if self._stay and self._is_done:
             self._end_mission("the flight has ended.")
             self._has_flown = True
             self._done_at = math.inf
-        if self._faults and self._faults.coordinator_is_down(now):
+        self.poll()  # without a mission, the callbacks discard what arrives
+        inbox = self._transport.receive(now)
+        if self._transport.is_suspended:
             self._end_mission("the coordinator has stopped.")
-            self.poll()  # without a mission, the callbacks discard what arrives
             return
         if self._mission is None:
             self._mission = Mission(
@@ -157,16 +146,12 @@ class CoordinatorNode(TickedNode):
             )
             self._mission.order = replace(self._mission.order, again=self._stay)
         mission = self._mission
-        self.poll()
+        for _, drone, message in inbox:
+            self._on_drones_message(mission, drone, message)
         if self.shutdown_requested and not self.finished:
             mission.request("land", now)
-        for message in mission.step(now):
-            self._publish(message)
-        for measurement in self._link_monitor.step(now):
-            self._publish(measurement)
-        if self._faults:
-            self._faults.on_phase(mission.order.phase, now)
-            self._links.on_phase(mission.order.phase)
+        for outgoing in (*mission.step(now), *self._link_monitor.step(now)):
+            self._publish(outgoing)
         if mission.order.phase is Phase.DONE:
             self._done_at = min(self._done_at, now)
         self._telemetry.publish(mission, now)
@@ -188,8 +173,10 @@ class CoordinatorNode(TickedNode):
         if isinstance(message, str):
             self.get_logger().info(message)
             self._events.publish(String(data=message))
+        elif isinstance(message, LinkReadings):
+            self._send_links(message)
         else:
-            self._send[type(message)](message)
+            self._transport.send([(TOPIC_OF[type(message)], STATION, message)])
         if self._briefings and self._mission and isinstance(message, Order):
             self._briefings.publish(message, self._mission.roster, self.now)
 
@@ -263,15 +250,13 @@ class CoordinatorNode(TickedNode):
         if self._mission:
             self._mission.on_script(script, self.now)
 
-    def _on_state(self, drone: int, state: State) -> None:
-        if self._mission:
-            self._mission.roster.on_state(drone, state, self.now)
-            self._link_monitor.on_state(drone, state, self.now)
-
-    def _on_report(self, drone: int, report: Report) -> None:
-        if self._mission:
-            self._mission.roster.on_report(drone, report, self.now)
-            self._link_monitor.on_report(drone, report)
+    def _on_drones_message(self, mission: Mission, drone: int, message: State | Report) -> None:
+        if isinstance(message, State):
+            mission.roster.on_state(drone, message, self.now)
+            self._link_monitor.on_state(drone, message, self.now)
+        else:
+            mission.roster.on_report(drone, message, self.now)
+            self._link_monitor.on_report(drone, message)
 
     def _on_overload(self, message: Bool) -> None:
         if self._mission:

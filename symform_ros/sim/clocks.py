@@ -3,6 +3,7 @@
 import random
 from dataclasses import dataclass
 
+from symform_ros.flight._transport import LinearClock
 from symform_ros.scenario.model import Scenario
 
 _MAX_OFFSET = 1000.0  # s
@@ -10,25 +11,14 @@ _MAX_DRIFT = 1e-4  # s/s, as of a cheap crystal
 
 
 @dataclass(frozen=True)
-class Clock:
+class Clock(LinearClock):
     """A clock that never steps. A clock_step fault adds to the stamps that are taken from it."""
-
-    offset: float = 0.0  # s
-    drift: float = 0.0  # s/s
 
     @classmethod
     def random(cls, scenario: Scenario, name: str) -> "Clock":
         """Return the clock of this name, which is the same in every process of a simulation."""
         rng = random.Random(f"clock {name} {scenario.sim.seed}")
         return cls(rng.uniform(100, _MAX_OFFSET), rng.uniform(-_MAX_DRIFT, _MAX_DRIFT))
-
-    def at(self, time: float) -> float:
-        """Return the reading at a time of the simulation."""
-        return self.offset + (1 + self.drift) * time
-
-    def time_of(self, reading: float) -> float:
-        """Invert `at`."""
-        return (reading - self.offset) / (1 + self.drift)
 
 
 def computer_clock(scenario: Scenario, drone: int) -> Clock:

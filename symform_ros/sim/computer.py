@@ -1,135 +1,94 @@
-"""One simulated computer: the bridges and the formation controller that run on it, and its clock.
+"""One simulated computer: the wirings that run on it, their inboxes, and its clock.
 
-It does without ROS what nodes/bridge.py and nodes/formation.py do with it.
+It is the simulator's transport, as nodes/runtime/_ros_transport.py is the ROS nodes'.
 """
 
-from typing import Any
+from collections import defaultdict
+from collections.abc import Sequence
 
-import numpy as np
-
-from symform_ros.flight.briefing import Briefing
+from symform_ros.flight._transport import Channel, Message, Topic
+from symform_ros.flight.formation._wiring import FormationWiring
 from symform_ros.flight.formation.controller import FormationController
-from symform_ros.flight.messages import Consensus, Order, Ping, Plan
+from symform_ros.flight.px4_bridge._wiring import BridgeWiring
 from symform_ros.flight.px4_bridge.bridge import Bridge
-from symform_ros.flight.px4_bridge.capture import Pose, is_visible
 from symform_ros.scenario.model import Scenario
 from symform_ros.sim.clocks import computer_clock
 from symform_ros.sim.network import place_of_nodes
 
-_SUBSCRIPTION_PERIOD = 0.1  # s between updates of which drones are subscribed to
-_DISCOVERY_TIME = 0.3  # s from subscribing to a drone's poses to receiving them
-_UNSUBSCRIBE_DELAY = 5.0  # s for which a subscription outlives its use
+_DISCOVERY_TIME = 0.3  # s from subscribing to a channel in flight to receiving it
 
 
 class Computer:
-    """The nodes of some `drones`. The `on_` methods take what the network delivers to them."""
+    """The nodes of some `drones`. `deliver` takes what the network brings of its `channels`."""
 
     def __init__(self, scenario: Scenario, drones: list[int], bridges: list[Bridge]) -> None:
         self.drones = drones
         self.place = place_of_nodes(scenario, drones[0])
-        self._bridges = bridges  # the whole fleet's, of which it runs those of `drones`
-        self.controller = FormationController(scenario, drones)
         self.clock = computer_clock(scenario, drones[0])
         self.now = self.clock.at(0.0)  # on its own clock
         self.stopped: set[int] = set()  # drones whose bridge has a process_loss fault
-        self.subscribed: set[int] = set()  # other computers' drones whose every pose it receives
-        self.gossips_with: set[int] = set()
-        self._has_peers = len(drones) < len(scenario.drones)
-        self._wanted: dict[int, tuple[float, float]] = {}  # since when, and when last
-        self._subscriptions_updated_at = -np.inf
-        self._captures: dict[int, Pose] = {}  # as on the node, only a tick's newest counts
-        self._poses: dict[int, tuple[float, ...]] = {}  # the same, as (x, y, z, stamp)
-        if len(drones) > 1:
-            self.controller.neighbour_meter.follow(drones)
+        self._bridges = bridges  # the whole fleet's, of which it runs those of `drones`
+        self._bridge_wirings = {d: BridgeWiring(scenario, d, bridges[d]) for d in drones}
+        self._bridge_inboxes: dict[int, list[Message]] = {drone: [] for drone in drones}
+        self.formation = FormationWiring(scenario, drones)
+        self._formation_inbox: list[Message] = []
+        self._followed = self.formation.channels
+        self._discovered_at: dict[Channel, float] = {}  # of those that it has yet to receive
+        self.channels: dict[Channel, list[list[Message]]] = {}  # and the inboxes of each
+        self._connect()
 
-    def on_world_message(self, drone: int, message: Any) -> None:
-        """Take a capture pose, or one of px4.OUTPUTS."""
-        if drone in self.stopped:
-            return
-        if isinstance(message, Pose):
-            self._bridges[drone].meters.capture.on_arrival(message.stamp, self.now)
-            self._captures[drone] = message
-        else:
-            self._bridges[drone].on_px4(type(message), message, self.now)
+    @property
+    def controller(self) -> FormationController:
+        """The formation controller of its drones."""
+        return self.formation.controller
 
-    def on_silent_drones_capture(self, drone: int, pose: Pose) -> None:
-        """Take the capture pose of a drone whose own bridge has stopped."""
-        if is_visible(pose) and drone in self.controller.wanted_capture_poses():
-            self.controller.on_capture_pose(drone, pose.position, self.now)
+    @controller.setter
+    def controller(self, controller: FormationController) -> None:
+        self.formation.controller = controller
 
-    def on_body(self, body: int, pose: Pose) -> None:
-        """Take the capture's pose of a tracked body."""
-        self.controller.bodies.on_pose(body, pose.position, pose.stamp, self.now)
+    @property
+    def subscribed(self) -> set[int]:
+        """The other computers' drones whose every pose it receives."""
+        return {d for topic, d in self.channels if topic is Topic.POSE}.difference(self.drones)
 
-    def on_pose(self, drone: int, row: tuple[float, ...]) -> None:
-        """Take a bridge's pose, as (x, y, z, stamp)."""
-        self.controller.neighbour_meter.on_arrival(drone, row[3], self.now)
-        self._poses[drone] = row
+    def deliver(self, message: Message) -> None:
+        """Put a message in the inbox of each node that subscribes to it."""
+        for inbox in self.channels.get(message[:2], ()):
+            inbox.append(message)
 
-    def on_ping(self, ping: Ping) -> None:
-        """Take the coordinator's ping."""
-        for drone in self.drones:
-            if drone not in self.stopped:
-                self._bridges[drone].meters.on_ping(ping, self.now)
+    def run_bridge(self, drone: int, react: bool = False) -> Sequence[Message]:
+        """Step one bridge, or have it react to its command, and return its outbox."""
+        inbox = self._bridge_inboxes[drone]
+        wiring = self._bridge_wirings[drone]
+        wiring.bridge = self._bridges[drone]
+        run = wiring.react if react else wiring.step
+        outbox = [] if drone in self.stopped else run(self.now, inbox)
+        inbox.clear()
+        return outbox
 
-    def on_gossip(self, drone: int, message: Any) -> None:
-        """Take another formation node's message for the on-board consensus."""
-        if self.controller.onboard:
-            self.controller.onboard.on_gossip(drone, message, self.now)
+    def run_formation(self) -> Sequence[Message]:
+        """Step the formation controller, and return its outbox."""
+        outbox = self.formation.step(self.now, self._formation_inbox)
+        self._formation_inbox.clear()
+        if self._discovered_at or self.formation.channels is not self._followed:
+            self._discover()
+        return outbox
 
-    def on_coordinator_message(self, message: Order | Plan | Consensus) -> None:
-        """Take what the coordinator sends."""
-        if isinstance(message, Order):
-            self.controller.on_order(message, self.now)
-            for drone in self.drones:
-                if drone not in self.stopped:
-                    self._bridges[drone].on_order(message, self.now)
-        elif isinstance(message, Plan):
-            self.controller.on_plan(message)
-        else:
-            self.controller.on_consensus(message, self.now)
+    def _discover(self) -> None:
+        """Follow the formation node's changes of subscription, as slowly as DDS does."""
+        wanted = self.formation.channels
+        waiting = dict.fromkeys(wanted - self._followed, self.now + _DISCOVERY_TIME)
+        waiting |= self._discovered_at
+        self._discovered_at = {c: at for c, at in waiting.items() if at > self.now and c in wanted}
+        if wanted is not self._followed or len(waiting) != len(self._discovered_at):
+            self._followed = wanted
+            self._connect()
 
-    def on_briefing(self, drone: int, briefing: Briefing) -> None:
-        """Take what the coordinator sends in place of an order, when the nodes run on board."""
-        self.controller.on_briefing(briefing, self.now)
-        if drone not in self.stopped:
-            self._bridges[drone].on_order(briefing.order_for(drone), self.now)
-
-    def step_bridge(self, drone: int) -> list[Any]:
-        """Step one bridge, and return what it sends."""
-        if drone in self.stopped:
-            return []
-        bridge = self._bridges[drone]
-        if pose := self._captures.pop(drone, None):
-            bridge.pose_monitor.on_capture([pose], self.now)
-        return bridge.step(self.now)
-
-    def step_controller(self) -> Any:
-        """Step the formation controller, and return its commands (drones, 3)."""
-        if self._poses:
-            rows = np.array(list(self._poses.values()))
-            self.controller.tracks.update(
-                np.array(list(self._poses)), rows[:, :3], rows[:, 3], self.now
-            )
-            self._poses = {}
-        commands = self.controller.step(self.now)
-        if self._has_peers and self.now - self._subscriptions_updated_at >= _SUBSCRIPTION_PERIOD:
-            self._update_subscriptions()
-        return commands
-
-    def _update_subscriptions(self) -> None:
-        now = self.now
-        self._subscriptions_updated_at = now
-        for drone in self.controller.wanted_poses():
-            since, _ = self._wanted.get(drone, (now, now))
-            self._wanted[drone] = (since, now)
-        self._wanted = {
-            drone: times
-            for drone, times in self._wanted.items()
-            if now - times[1] < _UNSUBSCRIBE_DELAY
-        }
-        self.subscribed = {
-            drone for drone, (since, _) in self._wanted.items() if now - since >= _DISCOVERY_TIME
-        }
-        self.controller.neighbour_meter.follow(self.subscribed.difference(self.drones))
-        self.gossips_with = self.controller.wanted_gossip()
+    def _connect(self) -> None:
+        channels = defaultdict(list)
+        for drone, wiring in self._bridge_wirings.items():
+            for channel in wiring.channels:
+                channels[channel].append(self._bridge_inboxes[drone])
+        for channel in self._followed.difference(self._discovered_at):
+            channels[channel].append(self._formation_inbox)
+        self.channels = dict(channels)

@@ -1,7 +1,7 @@
 """A whole mission without ROS: the nodes' state machines, a simulated network, and the world."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +10,8 @@ import numpy as np
 from symform_ros.arrays import Array
 from symform_ros.control.vehicle import PERIOD
 from symform_ros.errors import InputError
+from symform_ros.flight._pose import Capture, Pose
+from symform_ros.flight._transport import STATION, TOPIC_OF, Channel, Message, Topic
 from symform_ros.flight.coordinator.briefer import Briefer
 from symform_ros.flight.coordinator.jobs import Runner, run_at_once
 from symform_ros.flight.coordinator.mission import Mission
@@ -27,11 +29,11 @@ from symform_ros.flight.messages import (
     flight_phase,
 )
 from symform_ros.flight.px4_bridge.bridge import Bridge
-from symform_ros.flight.px4_bridge.capture import Pose
 from symform_ros.flight.px4_bridge.frames import yaw_of
 from symform_ros.planning.design import Design
 from symform_ros.scenario.load import dump_scenario
 from symform_ros.scenario.standby import with_standby
+from symform_ros.sim._impaired_transport import with_clock_step
 from symform_ros.sim.computer import Computer
 from symform_ros.sim.fault_injection import GROUND
 from symform_ros.sim.network import SimulatedNetwork
@@ -80,6 +82,7 @@ class SimulatedFlight:
         self._order = self.mission.order  # the last one that was sent
         self._order_sent_at = 0.0
         self._briefer = Briefer(scenario) if scenario.nodes_onboard else None
+        self._subscribers: dict[Channel, list[Computer]] = {}  # each found when first needed
         self._ticks = 0
 
     @property
@@ -135,13 +138,14 @@ class SimulatedFlight:
         self._restart_or_stop_mission()
         self.network.advance(world.now, world.active_faults)
         self._send_world_messages(messages)
-        for drone in range(len(self.bridges)):
-            self._run_bridge(drone)
+        for drone, computer in enumerate(self.computer_of):
+            self._send(computer, computer.run_bridge(drone))
         self._run_mission()
         self._run_link_monitor()
-        commands = [self._run_controller(computer) for computer in self.computers]
+        for computer in self.computers:
+            self._run_formation(computer)
         if self._ticks % _TICKS_PER_FRAME == 0:
-            self._log_frame(np.concatenate(commands))
+            self._log_frame(np.concatenate([c.formation.commands for c in self.computers]))
         self._ticks += 1
 
     def _restart_or_stop_mission(self) -> None:
@@ -153,55 +157,49 @@ class SimulatedFlight:
             )
 
     def _send_world_messages(self, messages: list[tuple[int, Any]]) -> None:
-        """Send PX4's messages and the capture's poses to the bridges.
-
-        The controllers take the poses of a drone whose bridge is silent straight from the capture.
-        """
-        send = self.network.send
-        for drone, message in messages:
-            if drone >= len(self.bridges):
-                self._send_body_pose(drone - len(self.bridges), message)
+        """Send PX4's messages and the capture's poses. The bodies' indices follow the drones'."""
+        for index, message in messages:
+            if not isinstance(message, Pose):
+                self._publish(index, (Topic.FROM_PX4, index, (type(message), message)))
                 continue
-            computer = self.computer_of[drone]
-            is_capture = isinstance(message, Pose)
-            sender = GROUND if is_capture else drone
-            send(sender, computer.place, computer.on_world_message, drone, message)
-            if is_capture and drone in self._order.silent:
-                for other in self.computers:
-                    send(GROUND, other.place, other.on_silent_drones_capture, drone, message)
+            self._publish(GROUND, (Topic.CAPTURE, index, Capture([message], (message.stamp,))))
+            body = index - len(self._bridges)
+            if body >= 0 and self.mission:
+                self.mission.bodies.on_pose(body, message.position, message.stamp, self.world.now)
 
-    def _send_body_pose(self, body: int, pose: Pose) -> None:
-        for computer in self.computers:
-            self.network.send(GROUND, computer.place, computer.on_body, body, pose)
-        if self.mission:
-            self.mission.bodies.on_pose(body, pose.position, pose.stamp, self.world.now)
+    def _run_formation(self, computer: Computer) -> None:
+        """Step a formation controller, and have its bridges answer with their setpoints."""
+        channels = computer.channels
+        self._send(computer, computer.run_formation())
+        if computer.channels is not channels:
+            self._subscribers.clear()
+        for drone in computer.drones:
+            self._send(computer, computer.run_bridge(drone, react=True))
 
-    def _run_bridge(self, drone: int) -> None:
-        """Step a bridge, and send its pose, its state and its messages for PX4."""
-        computer = self.computer_of[drone]
-        for message in computer.step_bridge(drone):
-            if isinstance(message, Pose):
-                self._send_pose(drone, message)
-            elif isinstance(message, State):
-                self.log.add_state(self.world.now, drone, message)
-                computer.controller.on_state(drone - computer.drones[0], message)
-                self.network.send(computer.place, GROUND, self._to_coordinator, drone, message)
-            else:
-                self._send_to_px4(drone, message)
+    def _send(self, computer: Computer, outbox: Sequence[Message]) -> None:
+        """Send what one of a computer's nodes has to say."""
+        place = computer.place
+        world = self.world
+        if world.active_faults and place != GROUND:
+            outbox = with_clock_step(outbox, world.active_faults.get((place, "clock_step"), 0.0))
+        for message in outbox:
+            topic, drone, content = message
+            if topic is Topic.TO_PX4:
+                self.network.send(place, drone, world.receive, drone, type(content), content)
+                continue
+            self._publish(place, message)
+            if topic is Topic.STATE:
+                self.log.add_state(world.now, drone, content)
+            if topic is Topic.STATE or topic is Topic.REPORT:
+                self.network.send(place, GROUND, self._to_coordinator, drone, content)
 
-    def _send_pose(self, drone: int, pose: Pose) -> None:
-        """Send a pose to the controllers that subscribe to it, and to all if it is a beacon."""
-        computer = self.computer_of[drone]
-        clock_step = self.world.active_faults.get((computer.place, "clock_step"), 0.0)
-        row = (*pose.position, pose.stamp + (0.0 if computer.place == GROUND else clock_step))
-        is_beacon = self.bridges[drone].fallback_beacon.is_due(computer.now)
-        for other in self.computers:
-            if other is computer or is_beacon or drone in other.subscribed:
-                self.network.send(computer.place, other.place, other.on_pose, drone, row)
-
-    def _send_to_px4(self, drone: int, message: Any) -> None:
-        place = self.computer_of[drone].place
-        self.network.send(place, drone, self.world.receive, drone, type(message), message)
+    def _publish(self, sender: int, message: Message) -> None:
+        """Send a message from a place, to each computer that subscribes to its channel."""
+        channel = message[:2]
+        if channel not in self._subscribers:
+            self._subscribers[channel] = [c for c in self.computers if channel in c.channels]
+        for computer in self._subscribers[channel]:
+            self.network.send(sender, computer.place, computer.deliver, message)
 
     def _to_coordinator(self, drone: int, message: State | Report) -> None:
         if self.mission is None:
@@ -218,8 +216,7 @@ class SimulatedFlight:
         now = self.world.now
         for message in self._link_monitor.step(now) if self.mission else ():
             if isinstance(message, Ping):
-                for computer in self.computers:
-                    self.network.send(GROUND, computer.place, computer.on_ping, message)
+                self._publish(GROUND, (Topic.PING, STATION, message))
             else:
                 self.log.links.append((now, message))
 
@@ -240,40 +237,11 @@ class SimulatedFlight:
             self._send_to_drones(message)
 
     def _send_to_drones(self, message: Order | Plan | Consensus) -> None:
-        send = self.network.send
+        self._publish(GROUND, (TOPIC_OF[type(message)], STATION, message))
         if self._briefer and self.mission and isinstance(message, Order):
             briefings = self._briefer.briefings(message, self.mission.roster, self.world.now)
-            for drone, computer in enumerate(self.computers):
-                send(GROUND, computer.place, computer.on_briefing, drone, briefings[drone])
-        else:
-            for computer in self.computers:
-                send(GROUND, computer.place, computer.on_coordinator_message, message)
-
-    def _run_controller(self, computer: Computer) -> Array:
-        """Step a formation controller, send all that follows, and return its commands."""
-        commands: Array = computer.step_controller()
-        reports = computer.controller.reports(computer.now)
-        for drone, report in zip(computer.drones, reports, strict=False):
-            if drone not in computer.stopped:
-                self.network.send(computer.place, GROUND, self._to_coordinator, drone, report)
-        self._send_gossip(computer)
-        for drone, command in zip(computer.drones, commands.tolist(), strict=True):
-            bridge = self.bridges[drone]
-            bridge.on_velocity(command, computer.now)
-            setpoint = None if drone in computer.stopped else bridge.setpoint(computer.now)
-            if setpoint:
-                self._send_to_px4(drone, setpoint)
-        return commands
-
-    def _send_gossip(self, computer: Computer) -> None:
-        consensus = computer.controller.onboard
-        if consensus is None or not len(consensus.gossip):
-            return
-        drone = computer.drones[0]
-        for other in self.computers:
-            if other is not computer and drone in other.gossips_with:
-                gossip = consensus.gossip[0].copy()
-                self.network.send(computer.place, other.place, other.on_gossip, drone, gossip)
+            for drone, briefing in enumerate(briefings):
+                self._publish(GROUND, (Topic.BRIEFING, drone, briefing))
 
     def _log_frame(self, commands: Array) -> None:
         order = self._order

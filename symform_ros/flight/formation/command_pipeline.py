@@ -106,6 +106,11 @@ class CommandPipeline:
         paces: Array = self.reference.paces[self._rows] * self.safety_filter.factors.pace
         return paces
 
+    @property
+    def is_idle(self) -> bool:
+        """Whether no drone's bridge is flying these commands."""
+        return not self._modes.any()
+
     def set_mode(self, row: int, mode: Mode) -> None:
         """Set the mode of the drone at this position in `rows`."""
         self._flying[row] = mode is Mode.FLY

@@ -3,21 +3,26 @@
 The velocity command itself is computed in command_pipeline.py.
 """
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
+from symform_ros._timer import Periodic
 from symform_ros.arrays import Array, Vector, vector
 from symform_ros.control.proximity import separation
 from symform_ros.estimation.link_meter import NeighbourMeter
 from symform_ros.estimation.tracks import Tracks
+from symform_ros.flight._beacon import ResponseBeacon
 from symform_ros.flight.body_tracks import BodyTracks
 from symform_ros.flight.briefing import Briefing
-from symform_ros.flight.formation.briefing_reader import BriefingReader
+from symform_ros.flight.formation._order_assembler import OrderAssembler
+from symform_ros.flight.formation._peers import Peers
 from symform_ros.flight.formation.command_pipeline import CommandPipeline, Mode, Tick
 from symform_ros.flight.formation.consensus import CoordinatorConsensus, OnboardConsensus
 from symform_ros.flight.formation.formation_keeping import FormationKeeping
 from symform_ros.flight.messages import (
+    BEACON_PERIOD,
     MESSAGE_TIMEOUT,
     Consensus,
     Order,
@@ -32,7 +37,6 @@ from symform_ros.scenario.laws import fleet_law
 from symform_ros.scenario.model import Scenario
 
 _REPORT_PERIOD = 0.12  # s, when no consensus prompts one sooner
-_TIMING_TOLERANCE = 1e-3  # s by which a report may be early
 _FULL_RATE_GAP = 1.5  # m of gap in the barrier, within which a drone's poses are taken at full rate
 
 _MODE_OF_STAGE = {Stage.FLYING: Mode.FLY, Stage.DESCENDING: Mode.LAND, Stage.BLIND: Mode.BLIND}
@@ -42,8 +46,9 @@ class FormationController:
     """The formation controller of the drones in `rows`, which share one view of the fleet.
 
     A formation node runs it for one drone. The fast simulator runs it for all at once, which is
-    why it works on arrays. Feed `tracks`, `bodies` and the `on_` methods, then call `step`. A
-    drone that lacks anything that it needs to form holds, and one without a fresh pose stops.
+    why it works on arrays. Feed `tracks`, `bodies`, `peers` and the `on_` methods, then call
+    `step`. A drone that lacks anything that it needs to form holds, and one without a fresh pose
+    stops.
     """
 
     def __init__(self, scenario: Scenario, rows: list[int]) -> None:
@@ -53,18 +58,23 @@ class FormationController:
         # On the ground no pose crosses the air, so a gap is one that its bridge did not send.
         self.neighbour_meter = NeighbourMeter(periodic=scenario.nodes_onboard)
         self.bodies = BodyTracks(scenario)
+        self.peers = Peers(scenario)
         self._pipeline = CommandPipeline(scenario, self._rows, self.tracks)
         self._law = fleet_law(scenario)
         self._law.start(rows)
-        self._briefings = BriefingReader(self.tracks, rows, scenario.network.latency)
+        self._briefings = OrderAssembler()
         self._order = Order(Phase.GROUND, scenario.formation)
+        self._judged = self._order  # with its own findings of the other drones
         self._order_received_at = -np.inf
         self._active: FormationKeeping | None = None  # for the plan that is held
         self._pending: FormationKeeping | None = None  # for the next, until an order names it
         self._coordinator_consensus = CoordinatorConsensus(scenario.control.lag)
         self._new_consensus = False  # whether one has arrived since the last report
         self._command = np.zeros((len(rows), 3))
-        self._reported_at = -np.inf
+        self._report_period = Periodic(_REPORT_PERIOD)
+        self._response_period = Periodic(BEACON_PERIOD)
+        self._slow_rows: set[int] = set()  # that have ever been found slower than assumed
+        self.follow(rows)
 
     @property
     def forming(self) -> Array:
@@ -93,14 +103,11 @@ class FormationController:
     def on_order(self, order: Order, now: float) -> None:
         """Take the coordinator's order. One that has the pending plan's epoch activates it."""
         has_flown = self._order.phase not in (Phase.GROUND, Phase.ARMING)
-        if has_flown and (order.phase is Phase.ARMING or order.run != self._order.run):
+        arms_again = order.phase is Phase.ARMING and self._pipeline.is_idle
+        if has_flown and (arms_again or order.run != self._order.run):
             # Another flight begins, and inherits neither softened gains nor any other estimate.
             self._pipeline = CommandPipeline(self._scenario, self._rows, self.tracks)
             self._law.start(self._rows.tolist())
-        if order.stretches != self._order.stretches:
-            self._pipeline.safety_filter.on_time_constant_ratios(dict(order.stretches))
-        # A drone with a fault may send no poses, which says nothing of the link.
-        self.neighbour_meter.restart((*order.avoid, *order.dropped))
         self._order = order
         self._order_received_at = now
         pending = self._pending
@@ -111,7 +118,7 @@ class FormationController:
 
     def on_briefing(self, briefing: Briefing, now: float) -> None:
         """Take what the coordinator sends in place of an order, when the nodes run on board."""
-        if order := self._briefings.read(briefing, now):
+        if order := self._briefings.read(briefing):
             self.on_order(order, now)
 
     def on_state(self, row: int, state: State) -> None:
@@ -125,6 +132,17 @@ class FormationController:
     def on_stage(self, row: int, stage: Stage) -> None:
         """Take only its stage."""
         self._pipeline.set_mode(row, _MODE_OF_STAGE.get(stage, Mode.IDLE))
+
+    def follow(self, drones: Collection[int]) -> None:
+        """Note whose poses are subscribed to. One drone's own say nothing of any link."""
+        self.peers.follow(drones)
+        own = set(self._rows.tolist()) if len(self._rows) == 1 else set()
+        self.neighbour_meter.follow(set(drones) - own)
+
+    def on_streamed_pose(self, drone: int, stamp: float, now: float) -> None:
+        """Note that one of those poses has arrived. Its position goes to `tracks`."""
+        self.peers.on_streamed_pose(drone, now)
+        self.neighbour_meter.on_arrival(drone, stamp, now)
 
     def on_capture_pose(self, drone: int, position: Vector, now: float) -> None:
         """Take the position of one of `wanted_capture_poses`, from the capture stream."""
@@ -156,18 +174,18 @@ class FormationController:
 
     def step(self, now: float) -> Array:
         """Run one tick, and return the ENU velocity commands (rows, 3), in m/s."""
-        tick = Tick(now, self._order, self._order_received_at, self._active, self._new_consensus)
+        self._judge_peers(now)
+        tick = Tick(now, self._judged, self._order_received_at, self._active, self._new_consensus)
         tick.bodies = self.bodies.spheres(now)
         self._command = self._pipeline.step(tick)
         return self._command
 
     def reports(self, now: float) -> list[Report]:
         """Return a report for each of `rows` if they are due, and otherwise none."""
-        too_soon = now - self._reported_at < _REPORT_PERIOD - _TIMING_TOLERANCE
-        if too_soon and not self._new_consensus:
+        if not (self._new_consensus or self._report_period.is_due(now)):
             return []
         self._new_consensus = False
-        self._reported_at = now
+        self._report_period.restart(now)
         pipeline = self._pipeline
         monitor = pipeline.safety_filter.response_monitor
         values = self._active.values() if self._active else {}
@@ -200,6 +218,20 @@ class FormationController:
             for row, forming in enumerate(self.forming.tolist())
         ]
 
+    def responses(self, now: float) -> list[ResponseBeacon]:
+        """Return, if they are due, the beacons of those that have proved slower than assumed."""
+        monitor = self._pipeline.safety_filter.response_monitor
+        if monitor is None or not self._response_period.is_due(now):
+            return []
+        findings = {row: found for row in range(len(self._rows)) if (found := monitor.finding(row))}
+        self._slow_rows |= findings.keys()
+        return [
+            ResponseBeacon(
+                int(self._rows[row]), findings[row].stretch if row in findings else (1.0, 1.0, 1.0)
+            )
+            for row in sorted(self._slow_rows)
+        ]
+
     def wanted_poses(self) -> set[int]:
         """Return the drones whose poses are needed at full rate. Far fewer do for the rest."""
         wanted = {
@@ -218,7 +250,7 @@ class FormationController:
 
     def wanted_capture_poses(self) -> set[int]:
         """Return the drones to follow in the capture stream, since their own poses have stopped."""
-        return set(self._order.silent).intersection(range(len(self._scenario.drones)))
+        return set(self._judged.silent).intersection(range(len(self._scenario.drones)))
 
     def wanted_gossip(self) -> set[int]:
         """Return the drones whose messages the on-board consensus needs."""
@@ -229,13 +261,22 @@ class FormationController:
             for slot in held.onboard.links.ravel().tolist()
         }
 
+    def _judge_peers(self, now: float) -> None:
+        judged = self.peers.judge(self._order, self._order_received_at, now)
+        if judged is not self._judged:
+            if judged.stretches != self._judged.stretches:
+                self._pipeline.safety_filter.on_time_constant_ratios(dict(judged.stretches))
+            self._judged = judged
+            # A drone with a fault may send no poses, which says nothing of the link.
+            self.neighbour_meter.restart((*judged.avoid, *judged.dropped))
+
     def _held_plans(self) -> list[FormationKeeping]:
         return [held for held in (self._active, self._pending) if held]
 
     def _activate(self, keeping: FormationKeeping) -> None:
         self._active = keeping
         self._pending = None
-        self._reported_at = -np.inf  # so that the coordinator hears of it at once
+        self._report_period.expire()  # so that the coordinator hears of it at once
         self._pipeline.safety_filter.spacing = float(separation(keeping.formation.points))
 
     def _ready_epoch(self, now: float) -> int:

@@ -7,14 +7,14 @@ from symform_ros.control.proximity import nearest
 from symform_ros.control.vehicle import Vehicle
 from symform_ros.estimation.tracks import UNSEEN, Tracks
 from symform_ros.flight.formation import blind_separation
+from symform_ros.flight.formation._peers import SILENT_AGE
 from symform_ros.flight.formation.manoeuvres import outward
-from symform_ros.flight.messages import BEACON_PERIOD, MESSAGE_TIMEOUT, POSE_MAX_AGE, Order
+from symform_ros.flight.messages import MESSAGE_TIMEOUT, POSE_MAX_AGE, Order
 from symform_ros.safety.filter import NEARBY, NEARBY_PERIOD
 from symform_ros.safety.limits import Limits
 from symform_ros.safety.traffic import Traffic
 from symform_ros.scenario._ground import Ground
 
-_SILENT_AGE = 3 * BEACON_PERIOD + 0.1  # s without a pose, after which a drone may be descending
 _CURRENT_AGE = 0.1  # s for which a pose needs no margin
 _FADE_TIME = 0.5  # s. A bridge has flown on prediction for longer than that before its poses stop.
 _STOPPED_AGE = 0.2  # s after which a drone that has a fault is taken to have stopped sending
@@ -101,7 +101,7 @@ class TrafficMonitor:
             count = min(NEARBY, len(traffic.position) - 1)
             self._nearest = nearest(traffic.position, count, self._rows)
             self._searched_at = now
-            if now - order_received_at < _SILENT_AGE:
+            if now - order_received_at < SILENT_AGE:
                 heights = traffic.position[:, 2]
                 self._was_above = heights > heights[self._rows].max()
         near = self._nearest
@@ -138,12 +138,12 @@ class TrafficMonitor:
         age = np.minimum(now - tracks.measured_at, _MAX_AGE)
         oldest = age.max()
         position = tracks.position + tracks.velocity * np.minimum(age, _MAX_EXTRAPOLATION)[:, None]
-        any_fault = oldest > _SILENT_AGE or order.avoid or order.dropped or order.silent
+        any_fault = oldest > SILENT_AGE or order.avoid or order.dropped or order.silent
         if not any_fault:
             self._slides = {}
             if oldest <= _CURRENT_AGE:
                 return Traffic(position, tracks.velocity)
-        faulty = age > _SILENT_AGE
+        faulty = age > SILENT_AGE
         if any_fault:
             faulty |= _mask_of((*order.avoid, *order.dropped, *order.silent), len(age))
         staleness = _staleness(np.where(faulty, age, age - POSE_MAX_AGE))
@@ -200,9 +200,9 @@ class TrafficMonitor:
         """
         avoided = _mask_of(order.avoid, len(age))
         dropped = _mask_of((*order.dropped, *order.spares), len(age))
-        silent = age > _SILENT_AGE
+        silent = age > SILENT_AGE
         partitioned = silent & ~avoided & ~dropped & (now - order_received_at > MESSAGE_TIMEOUT)
-        partitioned &= np.abs(tracks.received_at - order_received_at) < _SILENT_AGE
+        partitioned &= np.abs(tracks.received_at - order_received_at) < SILENT_AGE
         lost = (avoided | dropped | silent) & ~partitioned & (age > _STOPPED_AGE)
         down = partitioned | (lost & dropped & ~avoided)
         from_capture = tracks.received_at > self._tracks.received_at

@@ -5,14 +5,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import cast
 
+from symform_ros._timer import Periodic
 from symform_ros.arrays import MAX_PLAUSIBLE, ZERO, Vector
+from symform_ros.flight._beacon import Beacon
 from symform_ros.flight.faults import Alarm, Fault
 from symform_ros.flight.messages import Order, Phase, Stage, State, time_to_come_down
 from symform_ros.flight.px4_bridge import body_checks, frames, gps, px4, states
+from symform_ros.flight.px4_bridge._beacon_sender import BeaconSender
 from symform_ros.flight.px4_bridge._read_telemetry import read_telemetry
 from symform_ros.flight.px4_bridge.capture import Pose
 from symform_ros.flight.px4_bridge.context import HANDOVER_HEIGHT, BridgeContext
-from symform_ros.flight.px4_bridge.fallback_beacon import FallbackBeacon
 from symform_ros.flight.px4_bridge.heading import HeadingHold, wanted_yaw
 from symform_ros.flight.px4_bridge.link_meters import LinkMeters
 from symform_ros.flight.readiness import fleet_checksum
@@ -20,7 +22,6 @@ from symform_ros.scenario.model import Scenario
 
 STATE_PERIOD = 0.1  # s
 _HEARTBEAT_PERIOD = 0.1  # s; PX4 gives up after 1 s
-_ROUNDING = 1e-3  # s, so that rounding does not make a period miss its tick
 _MAX_EXTRAPOLATION = 0.05  # s
 _ALOFT_HEIGHT = 0.15  # m from which a drone is clear of the ground
 _LEVEL = (0.0, 0.0, px4.NAN)  # m/s^2, in place of a horizontal velocity that is left out
@@ -41,16 +42,16 @@ class Bridge:
         self._heading = HeadingHold()
         self._error_trend = gps.ErrorTrend()
         self._checksum = fleet_checksum(scenario)
-        self._published_time = -math.inf  # of the last position that was published
+        self._beacons = BeaconSender(self._context)
+        self._published: Pose | None = None  # the last position that was published
         self._forwarded_at = -math.inf  # when the last pose that PX4 was sent had arrived
-        self._heartbeat_sent_at = -math.inf
-        self._command_sent_at = -math.inf
-        self._state_sent_at = -math.inf
+        self._heartbeat_period = Periodic(_HEARTBEAT_PERIOD)
+        self._command_period = Periodic(states.RESEND_PERIOD)
+        self._state_period = Periodic(STATE_PERIOD)
         self._was_stalled = True
         self.pose_monitor = self._context.pose_monitor
         self.link = self._context.link
         self.meters = LinkMeters()
-        self.fallback_beacon = FallbackBeacon(self._context)
         self.simulated = False  # a coordinator accepts its states only if it says the same
 
     @property
@@ -126,19 +127,16 @@ class Bridge:
         self._update_state(now)
         self._update_pose_monitor()
         self._update_heading(now)
-        heartbeat_due = now - self._heartbeat_sent_at >= _HEARTBEAT_PERIOD - _ROUNDING
-        if heartbeat_due and self._state.streams(now):
-            self._heartbeat_sent_at = now
+        if self._state.streams(now) and self._heartbeat_period.is_due(now):
             messages.append(px4.OffboardControlMode())
-        command_due = now - self._command_sent_at >= states.RESEND_PERIOD
-        command = self._command(now) if command_due else None
-        if command:
-            self._command_sent_at = now
+        command = self._command(now)
+        if command and self._command_period.is_due(now):
             messages.append(command)
         stalled = self._context.is_stalled(now)
-        if now - self._state_sent_at >= STATE_PERIOD - _ROUNDING or stalled != self._was_stalled:
+        if stalled != self._was_stalled:
             self._was_stalled = stalled
-            self._state_sent_at = now
+            self._state_period.expire()
+        if self._state_period.is_due(now):
             error = self._position_error(ZERO)
             self._error_trend.update(error, self.armed, now)
             self._context.drift.update(error[0], now)
@@ -189,6 +187,10 @@ class Bridge:
             rejected=_to_centimetres(rejected) if rejected else None,
             telemetry=read_telemetry(context, now),
         )
+
+    def beacon(self, state: State, now: float) -> Beacon | None:
+        """Return the message for all the other drones, if it is due. Call it for each new state."""
+        return self._beacons.beacon(state, self._published, self.at_rest(now), now)
 
     def _position_error(self, reset: Vector) -> tuple[float, float]:
         """Return the margin for PX4's estimate or for the poses' noise, whichever is wider."""
@@ -244,9 +246,9 @@ class Bridge:
             return []
         messages: list[Outgoing] = []
         time = now if now - monitor.time < _MAX_EXTRAPOLATION else monitor.time
-        if time > self._published_time:
-            self._published_time = time
-            messages.append(Pose(time, monitor.position_at(time), pose.attitude))
+        if self._published is None or time > self._published.stamp:
+            self._published = Pose(time, monitor.position_at(time), pose.attitude)
+            messages.append(self._published)
         is_new = monitor.validated_at == monitor.received_at > self._forwarded_at
         if is_new and self._context.scenario.uses_capture and self._may_forward(pose):
             self._forwarded_at = monitor.received_at
@@ -288,8 +290,8 @@ class Bridge:
         if status and order:
             self._state = self._state.next(status, order, now)
         if self.stage is not previous:  # its command and its state go out at once
-            self._command_sent_at = -math.inf
-            self._state_sent_at = -math.inf
+            self._command_period.expire()
+            self._state_period.expire()
 
     def _update_pose_monitor(self) -> None:
         height = self._context.height()

@@ -1,34 +1,14 @@
 """The motion-capture drivers, and how to read one body's pose from each."""
 
-import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from symform_ros.arrays import MAX_PLAUSIBLE, Vector
-from symform_ros.flight.px4_bridge.frames import Quaternion, z_up
+from symform_ros.flight._pose import Pose as Pose
+from symform_ros.flight._pose import is_visible as is_visible
+from symform_ros.flight.px4_bridge.frames import z_up
 from symform_ros.scenario.model import Drone, Poses, Scenario
-
-_NORM_TOLERANCE = 0.1  # by which a quaternion's norm may differ from 1
-
-
-@dataclass(slots=True)
-class Pose:
-    """A pose in the world. A NaN attitude is unknown; one that is no rotation means "not seen"."""
-
-    stamp: float  # s on the sender's clock, or 0 if it has none
-    position: Vector
-    attitude: Quaternion
-
-
-def is_visible(pose: Pose) -> bool:
-    """Say whether the cameras saw the body.
-
-    Drivers send zeros for a hidden body. A transform may shift the position, so the attitude tells.
-    """
-    is_no_rotation = abs(math.hypot(*pose.attitude) - 1) > _NORM_TOLERANCE  # false of NaN
-    return sum(map(abs, pose.position)) < MAX_PLAUSIBLE and not is_no_rotation
 
 
 def _from_parts(header: Any, p: Any, q: Any) -> Pose:

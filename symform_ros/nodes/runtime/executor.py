@@ -10,22 +10,27 @@ import time
 import traceback
 from collections.abc import Callable, Sequence
 
+from rclpy.subscription import Subscription
+
 from symform_ros.control.vehicle import PERIOD
 from symform_ros.nodes.runtime.simulated_time import SimulatedTime
-from symform_ros.nodes.runtime.ticked_node import POSE_TO_TICK_DELAY, TickedNode, deliver
+from symform_ros.nodes.runtime.ticked_node import TickedNode, deliver
 from symform_ros.nodes.runtime.wait_sets import SubscriptionWaitSet
 
 CRASHED = 3  # the exit status of a node that has raised an exception
 _SERVICE_PERIOD = 0.1  # s of wall time between answers to service calls
 _CLOCK_TIMEOUT = 0.1  # s of wall time to wait at once for a /clock that may have stopped
 _TICK_TOLERANCE = 1e-3  # s by which a tick may be early
-_PHASE_GAIN = 0.1  # the fraction of the phase error that each tick corrects
+_TICK_WINDOW = PERIOD / 4  # s by which a tick may be early or late, to meet a message
+_PHASE_GAIN = 0.1  # the fraction of that by which the later ticks move too
 
 
 class PollingExecutor:
     """Ticks nodes every PERIOD: of /clock if `simulated`, and otherwise of `speed` x real time.
 
-    Between ticks it waits on the nodes' triggers, so that a node reacts to its own at once.
+    Between ticks it waits on the nodes' triggers, so that a node reacts to its own at once. In real
+    time it also waits for the first node's `phase_reference`: a message that comes within
+    _TICK_WINDOW of a tick starts that tick, and the later ticks move towards it.
     """
 
     def __init__(self, nodes: Sequence[TickedNode], simulated: bool, speed: float = 1.0) -> None:
@@ -39,7 +44,8 @@ class PollingExecutor:
                 # Time-outs run on a clock that cannot step. Stamps show the time of day as it was
                 # set at the start, so setting it in flight changes neither.
                 node.stamp_offset = time.time() - time.monotonic()
-        self._wait_set = self._new_wait_set()
+        self._reference = None if simulated else nodes[0].phase_reference
+        self._make_wait_sets()
         self._next_tick = -math.inf
         self._served_at = -math.inf
         self._parent_pid: int | None = None
@@ -72,10 +78,10 @@ class PollingExecutor:
     def _spin_once(self) -> None:
         """Wait for a trigger or for the time to tick, and act on it."""
         clock = self._clock
-        timeout = _CLOCK_TIMEOUT if clock else max(self._next_tick - self._now(), 0.0) / self._speed
-        ready = self._wait_set.wait(timeout)
+        ready = self._wait()
+        has_reference = self._reference in ready
         for subscription in ready:
-            if subscription not in self._node_of_trigger:  # /clock goes first
+            if clock and subscription in clock.subscriptions:  # /clock goes first
                 deliver(subscription)
         now = self._now()
         for node in self._nodes:
@@ -85,8 +91,22 @@ class PollingExecutor:
                 self._call_guarded(triggered, triggered.answer_trigger)
         if clock and clock.now is None:
             clock.warn_if_silent()
-        elif now >= self._next_tick - _TICK_TOLERANCE:
+        elif has_reference:
+            self._next_tick += _PHASE_GAIN * min(now - self._next_tick, _TICK_WINDOW)
             self._tick(now)
+        elif now >= self._next_tick + (_TICK_WINDOW if self._reference else 0.0) - _TICK_TOLERANCE:
+            self._tick(now)
+
+    def _wait(self) -> list[Subscription]:
+        """Return the subscriptions that hold a message, as soon as one does or a tick is due."""
+        if self._clock:
+            return self._wait_set.wait(_CLOCK_TIMEOUT)
+        left = self._next_tick - self._now()
+        if self._reference is None:
+            return self._wait_set.wait(max(left, 0.0) / self._speed)
+        if left > _TICK_WINDOW + _TICK_TOLERANCE:
+            return self._wait_set.wait((left - _TICK_WINDOW) / self._speed)
+        return self._window_wait_set.wait(max(left + _TICK_WINDOW, 0.0) / self._speed)
 
     def _tick(self, now: float) -> None:
         # Lost time is not made up: a burst of ticks would do more harm than a late one.
@@ -98,19 +118,6 @@ class PollingExecutor:
             self._call_guarded(node, node.tick)
         for node in self._nodes:
             self._call_guarded(node, node.answer_trigger)
-        if not self._clock:
-            self._correct_phase()
-
-    def _correct_phase(self) -> None:
-        """Shift the next tick towards just after the first node's pose: a phase-locked loop.
-
-        With d the time for which that pose lay unread, in s, the phase error is
-        e = d - POSE_TO_TICK_DELAY, wrapped to +-PERIOD / 2. The tick comes _PHASE_GAIN * e earlier.
-        """
-        node = self._nodes[0]
-        phase_error = math.remainder(node.reference_delay - POSE_TO_TICK_DELAY, PERIOD)
-        self._next_tick -= _PHASE_GAIN * phase_error
-        node.reference_delay = POSE_TO_TICK_DELAY  # no further correction without a new pose
 
     def _serve(self) -> None:
         for node in self._nodes:
@@ -136,11 +143,15 @@ class PollingExecutor:
                 for trigger, owner in self._node_of_trigger.items()
                 if owner is not node
             }
-            self._wait_set = self._new_wait_set()
+            if node is self._nodes[0]:
+                self._reference = None
+            self._make_wait_sets()
 
-    def _new_wait_set(self) -> SubscriptionWaitSet:
-        clocks = self._clock.subscriptions if self._clock else []
-        return SubscriptionWaitSet(self._nodes[0], [*self._node_of_trigger, *clocks])
+    def _make_wait_sets(self) -> None:
+        awaited = [*self._node_of_trigger, *(self._clock.subscriptions if self._clock else [])]
+        self._wait_set = SubscriptionWaitSet(self._nodes[0], awaited)
+        if self._reference:
+            self._window_wait_set = SubscriptionWaitSet(self._nodes[0], [*awaited, self._reference])
 
     def _now(self) -> float:
         if self._clock:

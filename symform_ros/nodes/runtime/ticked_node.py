@@ -1,6 +1,5 @@
 """The base class of the polled nodes: the fleet's namespace, parameters, and taking messages."""
 
-import time
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
@@ -14,11 +13,10 @@ from rclpy.subscription import Subscription
 from rosgraph_msgs.msg import Clock
 
 from symform_ros.errors import InputError
+from symform_ros.flight._transport import LinearClock
 from symform_ros.nodes.runtime.late_requests import LateRequests
 from symform_ros.nodes.runtime.wait_sets import ServiceWaitSet, SubscriptionWaitSet
-from symform_ros.sim import clocks
 
-POSE_TO_TICK_DELAY = 0.004  # s by which a tick should follow its pose, to allow for jitter
 # These are never served late. A late hold, land or kill is better than none.
 _STARTING_SERVICES = ("/takeoff", "/formation/resume")
 _TOO_LATE = "the request came while the coordinator stood still. Ask again."
@@ -36,7 +34,7 @@ class TickedNode(Node):
     """
 
     trigger: Subscription | None = None
-    # On the wall clock, the executor shifts the ticks to just after this subscription's messages.
+    # On the wall clock, the executor ticks as this subscription's messages arrive.
     phase_reference: Subscription | None = None
 
     def __init__(
@@ -51,12 +49,10 @@ class TickedNode(Node):
         self.fleet = fleet
         # From the flight clock, which is the simulator's if there is one, to `now`. The two differ
         # only on a simulated onboard computer.
-        self.computer_clock = clocks.Clock()
+        self.computer_clock = LinearClock()
         self.now = 0.0  # s
         self.simulated = False  # whether the flight clock is a simulator's
         self.stamp_offset = 0.0  # s from the flight clock to the stamps in headers
-        # s for which the latest message on `phase_reference` lay unread
-        self.reference_delay = POSE_TO_TICK_DELAY
         self.shutdown_requested = False
         # Whether to keep running after such a request, until the flight is over. Nodes that are
         # started one by one need this, since no supervisor ends them in the right order.
@@ -111,9 +107,7 @@ class TickedNode(Node):
         if self._subscription_set is None or self._subscription_set.subscriptions != polled:
             self._subscription_set = SubscriptionWaitSet(self, polled)
         for subscription in self._subscription_set.wait(0.0):
-            info = deliver(subscription)
-            if subscription is self.phase_reference and info and info.get("received_timestamp"):
-                self.reference_delay = time.time() - info["received_timestamp"] * 1e-9
+            deliver(subscription)
 
     def serve(self) -> None:
         """Answer every waiting service call. A callback may return a Future, to answer later."""

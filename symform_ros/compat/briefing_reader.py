@@ -1,10 +1,11 @@
-"""Reading a drone's briefings: the whole order, and where the drones near it are."""
+"""Reading a briefing's surroundings, which a drone of release 54fe619 believed."""
 
 import numpy as np
 
 from symform_ros.estimation.clock_model import ClockModel
 from symform_ros.estimation.tracks import Tracks
-from symform_ros.flight.briefing import SIGHTING_UNIT, Briefing, Details, Surroundings
+from symform_ros.flight.briefing import SIGHTING_UNIT, Briefing, Surroundings
+from symform_ros.flight.formation._order_assembler import OrderAssembler
 from symform_ros.flight.messages import MESSAGE_TIMEOUT, Order
 
 
@@ -18,19 +19,16 @@ class BriefingReader:
         self._tracks = tracks
         self._own = own
         self._clock = ClockModel(2 * hop)
-        self._details: Details | None = None
+        self._assembler = OrderAssembler()
         self.digest = 0  # of the details that are held, for the drone's reports
 
     def read(self, briefing: Briefing, now: float) -> Order | None:
         """Return the whole order, or None if its details have yet to arrive."""
         if briefing.surroundings:
             self._update_tracks(briefing.surroundings, now)
-        if briefing.details:
-            self._details = briefing.details
-            self.digest = briefing.digest
-        if self._details is None or briefing.digest != self.digest:
-            return None
-        return self._details.added_to(briefing.outline)
+        order = self._assembler.read(briefing)
+        self.digest = self._assembler.digest
+        return order
 
     def _update_tracks(self, surroundings: Surroundings, now: float) -> None:
         """Take the nearby drones' positions, and forget the far ones that send no poses here."""

@@ -1,0 +1,74 @@
+"""Where each of a bridge's messages goes. The bridge node and the simulator both run this."""
+
+from collections.abc import Sequence
+
+from symform_ros.flight._pose import Pose
+from symform_ros.flight._transport import STATION, Channel, Message, Topic
+from symform_ros.flight.messages import State
+from symform_ros.flight.px4_bridge.bridge import Bridge
+from symform_ros.scenario.model import Scenario
+
+
+class BridgeWiring:
+    """Connects one drone's bridge to a transport. Unless `obedient`, it receives no orders."""
+
+    def __init__(
+        self, scenario: Scenario, drone: int, bridge: Bridge, obedient: bool = True
+    ) -> None:
+        self.bridge = bridge
+        self._drone = drone
+        self._captured: list[Pose] = []  # only a tick's newest capture counts
+        channels: set[Channel] = {(Topic.FROM_PX4, drone), (Topic.COMMAND, drone)}
+        channels.add((Topic.PING, STATION))
+        if scenario.uses_capture:
+            channels.add((Topic.CAPTURE, drone))
+        if obedient:
+            onboard = scenario.nodes_onboard
+            channels.add((Topic.BRIEFING, drone) if onboard else (Topic.ORDER, STATION))
+        self.channels = frozenset(channels)
+
+    def step(self, now: float, inbox: Sequence[Message]) -> list[Message]:
+        """Run one tick. Return the pose, the state, the beacon and PX4's inputs, as each is due."""
+        bridge = self.bridge
+        drone = self._drone
+        self.take(now, inbox)
+        if self._captured:
+            bridge.pose_monitor.on_capture(self._captured, now)
+            self._captured = []
+        outbox: list[Message] = []
+        for message in bridge.step(now):
+            if isinstance(message, Pose):
+                outbox.append((Topic.POSE, drone, message))
+            elif isinstance(message, State):
+                outbox.append((Topic.STATE, drone, message))
+                if beacon := bridge.beacon(message, now):
+                    outbox.append((Topic.BEACON, drone, beacon))
+            else:
+                outbox.append((Topic.TO_PX4, drone, message))
+        return outbox
+
+    def react(self, now: float, inbox: Sequence[Message]) -> list[Message]:
+        """Return the setpoint, if there is one. Call it as soon as a command has arrived."""
+        self.take(now, inbox)
+        setpoint = self.bridge.setpoint(now)
+        return [(Topic.TO_PX4, self._drone, setpoint)] if setpoint else []
+
+    def take(self, now: float, inbox: Sequence[Message]) -> None:
+        """Give the bridge these messages."""
+        bridge = self.bridge
+        for topic, _, message in inbox:
+            if topic is Topic.COMMAND:
+                bridge.on_velocity(message, now)
+            elif topic is Topic.FROM_PX4:
+                kind, content = message
+                bridge.on_px4(kind, content, now)
+            elif topic is Topic.CAPTURE:
+                for stamp in message.stamps:
+                    bridge.meters.capture.on_arrival(stamp, now)
+                self._captured = message.poses or self._captured
+            elif topic is Topic.ORDER:
+                bridge.on_order(message, now)
+            elif topic is Topic.BRIEFING:
+                bridge.on_order(message.order_for(self._drone), now)
+            elif topic is Topic.PING:
+                bridge.meters.on_ping(message, now)
