@@ -31,7 +31,7 @@ def test_every_folder_is_a_layer():
     assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == {*LAYERS, "compat"}
 
 
-def test_only_the_package_itself_imports_compat():
+def test_only_one_module_imports_compat():
     importers = {
         name
         for folder in (PACKAGE / layer for layer in LAYERS)
@@ -39,7 +39,7 @@ def test_only_the_package_itself_imports_compat():
         if imported.startswith("symform_ros.compat")
     }
     top = {name for name, imported in imports(PACKAGE, "*.py") if ".compat" in imported}
-    assert (importers, top) == (set(), {"__init__.py"})
+    assert (importers, top) == (set(), {"_old_names.py"})
 
 
 def test_there_is_one_assignment_to_a_line():

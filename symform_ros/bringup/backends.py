@@ -107,6 +107,8 @@ def sitl_notes(asked: Scenario, flown: Scenario, truth: bool) -> list[str]:
 
 def network_notes(scenario: Scenario, backend: str) -> list[str]:
     """Return notes for the operator on the links that a simulated network acts on, and the rest."""
+    from symform_ros.sim.node_links import impairs_links  # a drone's process loads no simulator
+
     if backend == "hardware" or not impairs_links(scenario):
         return []
     spared = [

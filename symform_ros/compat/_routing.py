@@ -7,7 +7,7 @@ from typing import Any
 
 def _computer(cls: Any) -> None:
     from symform_ros.flight._pose import Capture, Pose
-    from symform_ros.flight._transport import STATION, TOPIC_OF, Topic
+    from symform_ros.flight._transport import TOPIC_OF, Topic
 
     def to_bridges(self: Any, drones: list[int], topic: Topic, message: Any) -> None:
         for drone in set(drones) - self.stopped:

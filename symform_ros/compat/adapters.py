@@ -3,12 +3,15 @@
 Most are there because those releases gave a fault as its text, not as a `Fault` or an `Alarm`.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterator
 from functools import wraps
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from symform_ros.flight.faults import FAULT_TABLE, Alarm, Fault
+if TYPE_CHECKING:  # this module is loaded in the middle of the package's first import
+    from symform_ros.flight.faults import Alarm
 
 # The order of Safety's fields in release 8e7282c. Release 1cb0f82 put `land_at` third.
 _FIRST_SAFETY_FIELDS = (
@@ -27,6 +30,8 @@ def _text(alarm: Alarm | None) -> str:
 
 
 def _alarm(text: str | Alarm | None) -> Alarm | None:
+    from symform_ros.flight.faults import FAULT_TABLE, Alarm, Fault
+
     if not isinstance(text, str):
         return text
     faults = (fault for fault, spec in FAULT_TABLE.items() if spec.text == text)

@@ -191,7 +191,10 @@ NAMES = {
     },
     "flight.formation.reference_tracking": {"Travel": "ReferenceTracker"},
     "compat.return_home": {"Homing": "ReturnHome"},
-    "flight.formation.traffic_monitor": {"Lookout": "TrafficMonitor"},
+    "flight.formation.traffic_monitor": {
+        "Lookout": "TrafficMonitor",
+        "BEACON_PERIOD": "flight.messages:BEACON_PERIOD",
+    },
     "flight.messages": {
         "STALE": "POSE_MAX_AGE",
         "LEASE": "MESSAGE_TIMEOUT",

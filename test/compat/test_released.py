@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 from helpers import DATA, ROOT
 
-from symform_ros.compat import adapters, tables
+from symform_ros.compat import importer, tables
 
 RELEASES = ["8e7282c", "1cb0f82", "54fe619"]
 list_api = runpy.run_path(str(ROOT / "tools/list_api.py"))["list_api"]
@@ -105,9 +105,13 @@ def test_every_row_of_the_tables_is_a_released_name():
 
 
 def test_old_keywords_wait_for_an_old_name_only_where_a_program_needs_one():
-    wrapped = {key.partition(":")[0] for key in (*tables.KEYWORDS, *adapters.ADAPTERS)}
+    wrapped = {key.partition(":")[0] for key in (*tables.KEYWORDS, *importer._ADAPTERS)}
     before_renaming = {path for release, path in RELEASED if release in ("8e7282c", "1cb0f82")}
-    assert wrapped & before_renaming == tables.WRAPPED_ON_IMPORT
+    assert wrapped & before_renaming <= tables.WRAPPED_ON_IMPORT <= wrapped
+    # The others are there for calls of a later release, which had today's paths.
+    for path in tables.WRAPPED_ON_IMPORT - before_renaming:
+        assert ("54fe619", path) in RELEASED
+        assert any(key.startswith(f"{path}:") for key in importer._ADAPTERS)
 
 
 @pytest.mark.parametrize("path", tables.MODULES)
@@ -198,6 +202,7 @@ situation = Situation(scenario, 0)
 assert situation.trouble(0.0) == "its PX4 link is silent"
 assert stages.Released(drone=situation, now=0.0, reason=NO_POSE).problems(0.0) == (NO_POSE,)
 assert situation.reason == NO_POSE
+assert stages.Flying(drone=situation, now=0.0, reason="").drone is situation
 
 wall = np.eye(3)[None, :1]
 command = project(wish=np.array([[-1.0, 0, 0]]), normals=wall, bounds=np.zeros((1, 1)))

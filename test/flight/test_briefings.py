@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from helpers import scenario_of
 from scattered import ScatteredFlight
+from symform_ros.flight.formation.briefing_reader import BriefingReader
 
 from symform_ros.control.motion import Motion, Move
 from symform_ros.estimation.tracks import UNSEEN, Tracks
@@ -13,7 +14,6 @@ from symform_ros.flight import codec
 from symform_ros.flight.briefing import Briefing
 from symform_ros.flight.coordinator.briefer import Briefer
 from symform_ros.flight.coordinator.roster import Roster
-from symform_ros.flight.formation.briefing_reader import BriefingReader
 from symform_ros.flight.formation.controller import FormationController
 from symform_ros.flight.messages import Order, Phase, Report, Stage, State
 from symform_ros.flight.readiness import fleet_checksum
@@ -119,11 +119,12 @@ def hovering_ring(count, *settings, order=None, loss=0.0):
     return ScatteredFlight(f"polygon:{count}", *settings, loss=loss)
 
 
-def test_far_drones_are_heard_only_while_the_coordinator_is_silent_or_one_has_a_fault():
+def test_far_drones_are_heard_by_their_beacons_alone_with_or_without_the_coordinator():
     flight = hovering_ring(18).fly_until().fly_for(2.0)
     tracks = flight.controllers[0].tracks
     opposite = 9
-    assert tracks.position[opposite, 0] == UNSEEN
+    assert opposite not in flight.computers[0].subscribed
+    assert tracks.position == pytest.approx(flight.world.positions, abs=0.1)
     assert all(controller.forming.all() for controller in flight.controllers)
     assert np.ptp(flight.world.positions[:, 2]) < 0.1 and flight.speeds.max() < 0.2
 

@@ -22,7 +22,8 @@ def test_a_fleet_flies_on_briefings_and_the_released_topics_go_on(tmp_path):
         for topic in ("/formation/order", "/formation/beacons"):
             listeners = flight.node.get_subscriptions_info_by_topic(topic)
             assert not {"formation", "px4_bridge"} & {each.node_name for each in listeners}
-        assert flight.node.count_subscribers("/formation/fallback_beacons") == 3
+        assert flight.node.count_subscribers("/formation/peers") == 3
+        assert flight.receive(TransformStamped, "/formation/fallback_beacons")
         assert flight.receive(TransformStamped, "/formation/beacons")
         messages = flight.receive(String, "/px4_2/briefing", 6)
         briefings = [codec.decode(Briefing, message.data) for message in messages]

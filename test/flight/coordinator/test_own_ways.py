@@ -186,5 +186,7 @@ def test_a_mission_of_each_campaign(row, seed):
 
 
 def test_that_campaign_detects_drones_that_ignore_the_body(monkeypatch):
-    monkeypatch.setattr("symform_ros.sim.computer.Computer.on_body", lambda *_: None)
+    monkeypatch.setattr(
+        "symform_ros.flight.formation._wiring.FormationWiring._on_capture", lambda *_: None
+    )
     assert "clearance" in lab_missions.fly(lab_missions.body_text(0)).failures
