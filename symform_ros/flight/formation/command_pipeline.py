@@ -109,7 +109,7 @@ class CommandPipeline:
     @property
     def is_idle(self) -> bool:
         """Whether no drone's bridge is flying these commands."""
-        return not self._modes.any()
+        return not (any_of(self._flying | self._landing) or self._blind_slides)
 
     def set_mode(self, row: int, mode: Mode) -> None:
         """Set the mode of the drone at this position in `rows`."""
