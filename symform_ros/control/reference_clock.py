@@ -32,6 +32,6 @@ class ReferenceClock:
         the wanted pace, so that it catches up.
         """
         catch_up = min(max(_CATCH_UP_GAIN * behind, -_MAX_CATCH_UP), _MAX_CATCH_UP)
-        target = np.maximum(wanted + catch_up, 0)
+        target = (wanted + catch_up) * (wanted + catch_up > 0)
         self.pace = target + (self.pace - target) * math.exp(-dt / _PACE_TIME_CONSTANT)
         self.progress = self.progress + dt * self.pace

@@ -3,12 +3,11 @@
 import math
 from collections import deque
 
-from scipy.special import chdtri
-
 from symform_ros.arrays import Vector, towards
+from symform_ros.estimation._chi_squared import sigmas_exceeded
 
 # Standard deviations on each axis that a 3-D Gaussian error exceeds once in a million samples.
-NOISE_BOUND = math.sqrt(chdtri(3, 1e-6))
+NOISE_BOUND = sigmas_exceeded(1e-6)
 _WEIGHT = 0.1  # of each new sample in the estimate
 _BEND_PER_SIGMA = 3.9  # the mean size of white noise's second difference, in 3 dimensions
 

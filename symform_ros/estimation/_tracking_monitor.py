@@ -16,14 +16,15 @@ lighter tail, so FALSE_ALARM_PROBABILITY is an upper bound, if the residual is G
 import math
 
 import numpy as np
-from scipy.special import chdtri
 
-from symform_ros.arrays import ZERO, Vector, minus, plus, scaled
+from symform_ros._low_pass import low_pass
+from symform_ros._small_arrays import largest, least
+from symform_ros.arrays import ZERO, Array, Vector, minus, plus, scaled
 from symform_ros.control.vehicle import Vehicle
 from symform_ros.estimation.model_bank import SAMPLE, _ModelErrors
 
 FALSE_ALARM_PROBABILITY = 1e-7  # of each test on any one sample, in gusts of 3 m/s
-_THRESHOLD = float(chdtri(2, FALSE_ALARM_PROBABILITY))
+_THRESHOLD = -2 * math.log(FALSE_ALARM_PROBABILITY)  # chi-squared, with two degrees of freedom
 # The residual's standard deviation on each axis, in m/s, as measured on the stand-in.
 _HORIZONTAL_SIGMA = 0.055  # in such gusts
 _VERTICAL_SIGMA = 0.1  # in those, and in another drone's downwash
@@ -33,6 +34,7 @@ _MODEL_ERROR = 0.25  # the share of a manoeuvre by which the nearest of the mode
 _SMOOTHING_TIME = 0.3  # s
 _MEAN_TIME = 0.3  # s
 _FILTERED_NOISE = 0.5  # the share of a pose's noise that is left in the filtered position
+_AIRBORNE = np.array([True])
 _ROUNDING = 1e-3  # s by which a sample may be short
 
 
@@ -41,8 +43,8 @@ class TrackingMonitor:
 
     def __init__(self, vehicle: Vehicle, pose_delay: float) -> None:
         self._errors = _ModelErrors(vehicle, 1, pose_delay, _BIAS_TIME)
-        self._lowest = (-vehicle.max_level, -vehicle.max_level, -vehicle.max_descent)
-        self._highest = (vehicle.max_level, vehicle.max_level, vehicle.max_climb)
+        self._lowest = np.array([(-vehicle.max_level, -vehicle.max_level, -vehicle.max_descent)])
+        self._highest = np.array([(vehicle.max_level, vehicle.max_level, vehicle.max_climb)])
         self._residual = np.zeros((3, 1))  # m/s, for each model
         self._mean_square = np.zeros((3, 1))
         self._updated_at = -math.inf
@@ -91,21 +93,24 @@ class TrackingMonitor:
         self._commanded = ZERO
 
     def _test(self, command: Vector, velocity: Vector, noise: float, landing: bool) -> None:
-        limited = np.minimum(np.maximum([command], self._lowest), self._highest)
-        error = self._errors.sample(limited, np.array([velocity]), np.ones(1, dtype=bool))
+        limited = np.minimum(np.maximum(np.array([command]), self._lowest), self._highest)
+        error = self._errors.sample(limited, np.array([velocity]), _AIRBORNE)[:, 0]
         # The last model does not respond, so its residual is the size of the manoeuvre.
-        bias = self._errors.bias[..., :-1]
-        error[..., :-1] += bias - np.minimum(np.maximum(bias, -_MAX_BIAS), _MAX_BIAS)
-        error = error[:, 0]
+        bias = self._errors.bias[:, 0, :-1]
+        if largest(np.abs(bias)) > _MAX_BIAS:
+            error[:, :-1] += bias - np.minimum(np.maximum(bias, -_MAX_BIAS), _MAX_BIAS)
         if landing:
             error[2] = np.minimum(error[2], 0)
-        self._residual = self._residual + SAMPLE / _SMOOTHING_TIME * (error - self._residual)
-        change = self._residual**2 - self._mean_square
-        self._mean_square = self._mean_square + SAMPLE / _MEAN_TIME * change
-        east, north, up = self._mean_square[:, :-1] - _MODEL_ERROR**2 * self._mean_square[:, -1:]
+        self._residual = low_pass(self._residual, error, SAMPLE, _SMOOTHING_TIME)
+        self._mean_square = low_pass(self._mean_square, self._residual**2, SAMPLE, _MEAN_TIME)
         variance = (_FILTERED_NOISE * noise / _SMOOTHING_TIME) ** 2
-        self.horizontal = (
-            float((east + north).min()) / (_HORIZONTAL_SIGMA**2 + variance) / _THRESHOLD
-        )
-        self.vertical = float(up.min()) / (_VERTICAL_SIGMA**2 + variance) / _THRESHOLD
+        horizontal = _least_unexplained(self._mean_square[0] + self._mean_square[1])
+        vertical = _least_unexplained(self._mean_square[2])
+        self.horizontal = horizontal / (_HORIZONTAL_SIGMA**2 + variance) / _THRESHOLD
+        self.vertical = vertical / (_VERTICAL_SIGMA**2 + variance) / _THRESHOLD
         self.speed = math.hypot(velocity[0], velocity[1])
+
+
+def _least_unexplained(mean_squares: Array) -> float:
+    """Return the statistic's numerator, from the mean |r|^2 of each model. The last is r_0's."""
+    return least(mean_squares[:-1]) - _MODEL_ERROR**2 * float(mean_squares[-1])

@@ -26,6 +26,8 @@ class ClockModel:
     The sender's *steady time* is its stamps with the steps taken out.
     """
 
+    local_time = -math.inf  # when the latest sample was taken, on the local clock
+
     def __init__(self, least_delay: float = 0.0) -> None:
         self._least_delay = least_delay
         self._stamp = -math.inf
@@ -50,9 +52,8 @@ class ClockModel:
         """
         stamp = stamp or now
         went_back = stamp < self._stamp
-        is_first_back = went_back and not self._went_back  # one alone has just been overtaken
-        self._went_back = is_first_back
-        if stamp == self._stamp or is_first_back:
+        self._went_back = went_back and not self._went_back  # one alone has just been overtaken
+        if stamp == self._stamp or self._went_back:
             return False
         leapt = now - (stamp - self._steps) < self._envelope - _FORWARD_STEP < math.inf
         if went_back or leapt:
@@ -62,18 +63,18 @@ class ClockModel:
         self._arrived_at = now
         self._stamp = stamp
         self.time = stamp - self._steps
-        self._update_envelope(now - self.time, now, follow_delay)
-        self.excess = now - self.time - self._envelope
+        delay = now - self.time
+        if delay < self._window_minimum:  # which is never below the envelope
+            self._window_minimum = delay
+            self._envelope = min(self._envelope, delay)
+        if now - self._window_began_at >= _WINDOW:
+            self._begin_window(delay, now, follow_delay)
+        self.excess = delay - self._envelope
+        if self.time > -math.inf:
+            self.local_time = self.time + self._envelope - self._least_delay
         if _BACKLOG_GAP < gap < math.inf and self.excess < _BACKLOG_GAP / 10:
             self.resumed_at = now
         return True
-
-    @property
-    def local_time(self) -> float:
-        """When the latest sample was taken, on the local clock."""
-        return (
-            self.time + self._envelope - self._least_delay if self.time > -math.inf else -math.inf
-        )
 
     def to_steady(self, local_time: float) -> float:
         """Return the sender's steady time at a local time."""
@@ -83,12 +84,9 @@ class ClockModel:
         """Return what the sender's clock read at a local time."""
         return self.to_steady(local_time) + self._steps
 
-    def _update_envelope(self, delay: float, now: float, follow_delay: bool) -> None:
-        self._window_minimum = min(self._window_minimum, delay)
-        self._envelope = min(self._envelope, delay)
+    def _begin_window(self, delay: float, now: float, follow_delay: bool) -> None:
         elapsed = now - self._window_began_at
-        if elapsed >= _WINDOW:
-            ceiling = math.inf if follow_delay else self._envelope + _MAX_DRIFT * elapsed
-            self._envelope = min(self._window_minimum, ceiling)
-            self._window_minimum = delay
-            self._window_began_at = now
+        ceiling = math.inf if follow_delay else self._envelope + _MAX_DRIFT * elapsed
+        self._envelope = min(self._window_minimum, ceiling)
+        self._window_minimum = delay
+        self._window_began_at = now

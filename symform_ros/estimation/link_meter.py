@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Any
 
+from symform_ros._timer import Periodic
 from symform_ros.estimation.clock_model import ClockModel
 
 READING_PERIOD = 1.0  # s between the readings that are sent
@@ -98,7 +99,8 @@ class LinkMeter:
         is_timed = stamp and clock.update(stamp, now)
         if now > self._began_at or self._count:
             self._count += 1
-            self._silence = max(self._silence, now - self._arrived_at)
+            if now - self._arrived_at > self._silence:
+                self._silence = now - self._arrived_at
             if is_timed and before > -math.inf:
                 self._gaps.append(clock.time - before)
                 self._excess += clock.excess
@@ -137,8 +139,7 @@ def _count_lost(gaps: Sequence[float]) -> int | None:
     The sender's period T is the lowest decile of the mean of 4 successive gaps: that of a run in
     which none was lost. A gap g hides floor(g / T + 0.25) - 1 messages.
     """
-    starts = range(len(gaps) - _RUN_LENGTH + 1)
-    runs = sorted(sum(gaps[start : start + _RUN_LENGTH]) for start in starts)
+    runs = sorted(map(sum, zip(*(gaps[start:] for start in range(_RUN_LENGTH)), strict=False)))
     period = runs[len(runs) // 10] / _RUN_LENGTH if runs else 0.0
     if period <= 0:
         return None
@@ -151,7 +152,7 @@ class NeighbourMeter:
     def __init__(self, periodic: bool) -> None:
         self._periodic = periodic
         self._meters: dict[int, LinkMeter] = {}
-        self._read_at = -math.inf
+        self._readings = Periodic(READING_PERIOD)
 
     def follow(self, drones: Collection[int]) -> None:
         """Measure these drones' poses from now on, and no others'."""
@@ -172,9 +173,8 @@ class NeighbourMeter:
 
     def read_if_due(self, now: float) -> Reading | None:
         """Return a reading once per READING_PERIOD. Its rate is the mean of the drones'."""
-        if now - self._read_at < READING_PERIOD:
+        if not self._readings.is_due(now):
             return None
-        self._read_at = now
         readings = [reading for meter in self._meters.values() if (reading := meter.read(now))]
         if not readings:
             return None

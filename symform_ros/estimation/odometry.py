@@ -27,6 +27,9 @@ class Odometry:
         self.clock = ClockModel(least_delay)
         self._history: deque[tuple[float, Vector, Vector]] = deque(maxlen=_HISTORY_LENGTH)
         self._acceleration = ZERO
+        # The last answer of `at`, and for which time: each pose is looked up several times.
+        self._looked_up_at = math.nan
+        self._looked_up = (ZERO, ZERO)
         self.velocity = ZERO  # m/s, the latest
         self.velocity_variance = 0.0
         self.broken_at = -math.inf  # when a gap or a step of PX4's clock last spoilt the integral
@@ -47,14 +50,18 @@ class Odometry:
                 self.broken_at = now
                 self._acceleration = ZERO
         self._history.append((time, position, velocity))
+        self._looked_up_at = math.nan
         self.velocity = velocity
         return True
 
     def at(self, local_time: float) -> tuple[Vector, Vector]:
         """Return the integral, in m, and the velocity. Beyond the samples, the velocity is held."""
-        if not self._history:
-            return ZERO, ZERO
-        time = self.clock.to_steady(local_time)
+        if local_time != self._looked_up_at and self._history:
+            self._looked_up_at = local_time
+            self._looked_up = self._interpolated(self.clock.to_steady(local_time))
+        return self._looked_up
+
+    def _interpolated(self, time: float) -> tuple[Vector, Vector]:
         later = None
         for sample in reversed(self._history):
             if sample[0] <= time:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from symform_ros._low_pass import low_pass
-from symform_ros._small_arrays import any_of
+from symform_ros._small_arrays import any_of, largest
 from symform_ros.arrays import Array
 from symform_ros.estimation.model_bank import SAMPLE
 
@@ -55,7 +55,7 @@ class OscillationDetector:
             self._peak[ended] = 0
             self._duration[ended] = 0
         self._peak = np.maximum(self._peak, magnitude)
-        if not any_of(self._sustained_count):
+        if largest(self._sustained_count) == 0:
             return np.zeros(len(velocity), dtype=bool)
         detected: Array = (self._sustained_count.max(axis=1) > _TOLERATED_HALF_CYCLES) & monitored
         self._sustained_count[detected | ~monitored] = 0

@@ -67,10 +67,14 @@ class PoseConsistency:
         self._error = error
         self._waiting.append((time - self._delay, measured, filtered))
 
+    def _has_pose_to_test(self) -> bool:
+        """Say whether the odometry has caught up with a pose."""
+        return bool(self._waiting) and self._waiting[0][0] <= self._odometry.clock.local_time + 1e-3
+
     def update(self, has_reference: bool, in_flight: bool) -> None:
         """Test the poses that the odometry has caught up with. An alarm ends only by its test."""
         test = self.test
-        while self._waiting and self._waiting[0][0] <= self._odometry.clock.local_time + 1e-3:
+        while self._has_pose_to_test():
             time, measured, filtered = self._waiting.popleft()
             odometry, velocity = self._odometry.at(time)
             dt = min(max(time - self._time, 0.0), 2 * MAX_GAP)

@@ -17,14 +17,14 @@ first threshold by the second.
 
 import math
 
-from scipy.special import chdtri
-
+from symform_ros._low_pass import low_pass
 from symform_ros.arrays import Vector, towards
+from symform_ros.estimation._chi_squared import sigmas_exceeded
 
 SUSPECT_PROBABILITY = 1e-2  # that the model makes a true pose suspect
 ALARM_PROBABILITY = 1e-9  # that it raises the alarm for one: once in 5,000 hours at 50 Hz
-_SUSPECT = math.sqrt(chdtri(3, SUSPECT_PROBABILITY))  # standard deviations
-_ALARM = math.sqrt(chdtri(3, ALARM_PROBABILITY))
+_SUSPECT = sigmas_exceeded(SUSPECT_PROBABILITY)  # standard deviations
+_ALARM = sigmas_exceeded(ALARM_PROBABILITY)
 _MEAN_TIME = 2.0  # s over which the means are taken
 _TRIAL_TIME = 1.5  # s for which poses may be withheld; PX4 dead-reckons well for about 4
 _FUSION_TIME = 0.3  # s: T, for which a velocity error lasts while PX4 fuses poses
@@ -109,4 +109,5 @@ class ResidualTest:
         if not self.may_learn:
             return
         target = min(distance**2 / 3, _MAX_LEARNT**2)
-        self._learnt_variance += min(dt / _LEARNING_TIME, 1.0) * (target - self._learnt_variance)
+        step = min(dt, _LEARNING_TIME)
+        self._learnt_variance = low_pass(self._learnt_variance, target, step, _LEARNING_TIME)

@@ -9,8 +9,13 @@ no point of which is farther than |s - p| from the stopping point s. So it is en
 
     distance of s from the obstacle - |s - p| - standoff >= T |u|
 
+That distance is at least the one from an earlier stopping point, less the way between the two. So
+it is measured again only when that is not enough.
+
 A position's reported error reaches no farther than its larger axis.
 """
+
+import math
 
 import numpy as np
 
@@ -27,6 +32,8 @@ class BroadPhase:
     def __init__(self, limits: Limits) -> None:
         self._limits = limits
         self._obstacles = Obstacles(limits.obstacles)
+        self._measured_from = np.zeros(3)  # m: the stopping points of the last measurement
+        self._clearance = -np.inf  # m: the least from any of those to an obstacle
 
     def clears(
         self,
@@ -45,8 +52,22 @@ class BroadPhase:
         gaps = limits.fence_gaps(stop) + np.minimum(travel.dot(limits.walls.T), 0)
         if floor is not True:
             gaps[:, FLOOR] = np.where(floor, gaps[:, FLOOR], np.inf)
-        is_clear = least(gaps) > margin
-        if is_clear and limits.obstacles:
-            reach = norm(stop - position) + norm(travel)
-            return least(self._obstacles.distances(stop).T - reach) > limits.standoff + margin
-        return is_clear
+        if not least(gaps) > margin:
+            return False
+        return not limits.obstacles or self._clears_obstacles(travel, position, stop, margin)
+
+    def _clears_obstacles(self, travel: Array, position: Array, stop: Array, margin: float) -> bool:
+        kept = self._limits.standoff + margin
+        braking = stop - position
+        moved = stop - self._measured_from
+        if self._clearance - _length(moved) - _length(braking) - _length(travel) > kept:
+            return True
+        clearances = self._obstacles.clearance(stop)
+        self._measured_from = stop.copy()
+        self._clearance = least(clearances)
+        return least(clearances - norm(braking) - norm(travel)) > kept
+
+
+def _length(rows: Array) -> float:
+    """Return the length of all the rows as one vector, which none of them exceeds."""
+    return math.sqrt(np.vdot(rows, rows))

@@ -43,7 +43,7 @@ class DeadlockResolver:
         share = low_pass(self._blocked_share, blocked.astype(float), dt, _AVERAGING_TIME)
         self._blocked_share = np.where(share < dt / _AVERAGING_TIME / 2, 0.0, share)
         self._blocked_for = np.where(self._blocked_share > 0, self._blocked_for + dt, 0.0)
-        self.idle = not any_of(self._blocked_share)
+        self.idle = largest(self._blocked_share) == 0
         if largest(self._blocked_share) < _DEADLOCK_SHARE:
             self.distance_error_offset = 0.0
             return None

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from symform_ros._low_pass import low_pass
 from symform_ros.arrays import Vector
 from symform_ros.control.vehicle import PERIOD
 from symform_ros.flight.px4_bridge import frames, px4
@@ -213,8 +214,8 @@ class Autopilot:
         ux, uy, uz = velocity
         if self.estimator.valid(now):
             self._coast_velocity = (
-                cx + (ux - cx) * PERIOD / _VELOCITY_TIME_CONSTANT,
-                cy + (uy - cy) * PERIOD / _VELOCITY_TIME_CONSTANT,
+                low_pass(cx, ux, PERIOD, _VELOCITY_TIME_CONSTANT),
+                low_pass(cy, uy, PERIOD, _VELOCITY_TIME_CONSTANT),
             )
             return velocity
         self._coast_velocity = (cx * (1 - _DRAG * PERIOD), cy * (1 - _DRAG * PERIOD))

@@ -32,6 +32,7 @@ class Radios:
 
     def __init__(self, scenario: Scenario, name: str = "") -> None:
         self._network = scenario.network
+        self._is_perfect = scenario.network.is_perfect
         self._seed = scenario.sim.seed
         self._rng = random.Random(f"radios {name} {self._seed}")
         self._last_arrival: dict[tuple[int, int], float] = {}
@@ -39,7 +40,7 @@ class Radios:
 
     def arrival(self, sender: int, receiver: int, now: float) -> float | None:
         """Return when a message that is sent now arrives, or None if it is lost."""
-        if sender == receiver:
+        if sender == receiver or (self._is_perfect and not self.faults):
             return now
         if (GROUND, "network_outage") in self.faults:
             return None

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from symform_ros.arrays import Array
+from symform_ros._low_pass import low_pass
+from symform_ros._small_arrays import any_of
+from symform_ros.arrays import Array, norm
 from symform_ros.control.vehicle import GRAVITY, PERIOD, Vehicle
 
 # Thrust per unit mass, in m/s^2: PX4's limits, for a drone that hovers at half thrust.
@@ -14,6 +16,9 @@ _MIN_TILT_COSINE = 0.5  # the thrust makes up for a tilt of at most 60 degrees
 _INERTIA = np.array([0.025, 0.025, 0.030])  # kg m^2, about the body's x, y and z
 # The coefficients of Euler's equations: (J_y - J_z) / J_x, and so on cyclically.
 _GYROSCOPIC = ((np.roll(_INERTIA, -1) - np.roll(_INERTIA, -2)) / _INERTIA)[:, None]
+_NEXT_AXIS = np.array([1, 2, 0])
+_PREVIOUS_AXIS = np.array([2, 0, 1])
+_W_LAST = np.array([1, 2, 3, 0])
 
 
 def _product_table() -> Array:
@@ -88,7 +93,7 @@ class Quadcopters:
         frequency = _stacked(vehicles, "attitude_frequency")
         self._attitude_gain = 2 * frequency**2
         self._rate_gain = 2 * _stacked(vehicles, "attitude_damping") * frequency
-        self._thrust_filter_gain = PERIOD / (_stacked(vehicles, "thrust_lag") + PERIOD)
+        self._thrust_lag = _stacked(vehicles, "thrust_lag") + PERIOD  # s, for backward Euler
         self._drag = _stacked(vehicles, "drag")
         self._max_climb = _stacked(vehicles, "max_climb")
         self._max_descent = _stacked(vehicles, "max_descent")
@@ -110,7 +115,7 @@ class Quadcopters:
     @property
     def attitude(self) -> Array:
         """The quaternions (n, 4) from body to world, as (x, y, z, w)."""
-        return self._attitude[[1, 2, 3, 0]].T
+        return self._attitude.take(_W_LAST, 0).T
 
     def step(self, setpoints: Array, falling: Array | None = None) -> None:
         """Fly velocity setpoints (n, 3) for one PERIOD. `falling` drones have no thrust.
@@ -130,7 +135,7 @@ class Quadcopters:
         is_idle = (self._position[2] <= self.surface) & (setpoints[:, 2] < 0)
         self._position += displacement
         grounded = is_idle | (self._position[2] <= self.surface)
-        if grounded.any():
+        if any_of(grounded):
             self._position[:2, grounded] -= displacement[:2, grounded]  # it does not slide
             self._position[2, grounded] = self.surface[grounded]
             self.pin(grounded)
@@ -153,10 +158,10 @@ class Quadcopters:
             turned = (desired[0] + 1j * desired[1]) * np.exp(-1j * self.heading_error)
             desired[:2] = (turned.real, turned.imag)
         self._step_attitude(self._desired_attitude(desired))
-        body_z = _BODY_Z @ _outer(self._attitude, self._attitude)
+        body_z = _BODY_Z.dot(_outer(self._attitude, self._attitude))
         command = (GRAVITY + desired[2]) / np.maximum(body_z[2], _MIN_TILT_COSINE)
         command = np.minimum(np.maximum(command, _MIN_THRUST), _MAX_THRUST)
-        self._thrust += self._thrust_filter_gain * (command - self._thrust)
+        self._thrust = low_pass(self._thrust, command, PERIOD, self._thrust_lag)
         self._acceleration = self._thrust * self.lift * body_z
         self._acceleration -= self._drag * (self._velocity - self.wind.reshape(-1, 3).T)
         self._acceleration[2] -= GRAVITY
@@ -175,7 +180,7 @@ class Quadcopters:
         self._integral += PERIOD * self._ki * error
         desired: Array = self._kp * error + self._integral - self._kd * self._acceleration
         level = np.isnan(setpoints[0])
-        if level.any():
+        if any_of(level):
             self._integral[:2, level] = 0
             desired[:2, level] = 0
         return desired
@@ -203,10 +208,10 @@ class Quadcopters:
         """
         rate = self._body_rate
         self._body_rate = rate + PERIOD * (
-            self._attitude_gain * (_ATTITUDE_ERROR @ _outer(self._attitude, desired))
+            self._attitude_gain * _ATTITUDE_ERROR.dot(_outer(self._attitude, desired))
             - self._rate_gain * rate
-            + _GYROSCOPIC * rate[[1, 2, 0]] * rate[[2, 0, 1]]
+            + _GYROSCOPIC * rate.take(_NEXT_AXIS, 0) * rate.take(_PREVIOUS_AXIS, 0)
         )
-        change = PERIOD / 2 * (_KINEMATICS @ _outer(self._attitude, self._body_rate))
+        change = PERIOD / 2 * _KINEMATICS.dot(_outer(self._attitude, self._body_rate))
         attitude = self._attitude + change
-        self._attitude = attitude / np.sqrt((attitude * attitude).sum(axis=0))
+        self._attitude = attitude / norm(attitude.T)

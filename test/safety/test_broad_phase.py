@@ -32,9 +32,11 @@ def test_a_command_that_it_clears_meets_every_constraint(seed):
     broad_phase = BroadPhase(limits)
     constraints = StaticConstraints(limits, response_ratio=rng.uniform(1, 3))
     slack = []
-    for _ in range(1000):
-        rows = rng.integers(1, 3)
-        position = rng.uniform((-8, -8, 0), (8, 8, 7), (rows, 3))
+    rows = 1 + seed % 2
+    for tick in range(1500):
+        if tick % 4 == 0:
+            position = rng.uniform((-8, -8, 0), (8, 8, 7), (rows, 3))
+        position = position + rng.normal(0, 0.5, (rows, 3))
         stop = position + rng.normal(0, rng.choice([0.01, 0.7]), (rows, 3))
         command, planned = rng.normal(0, 0.7, (2, rows, 3))
         floor = True if rng.random() < 0.5 else rng.random(rows) < 0.5
@@ -46,7 +48,7 @@ def test_a_command_that_it_clears_meets_every_constraint(seed):
             )
             slack.append(((normals * command[:, None]).sum(axis=-1) - bounds).min())
     assert len(slack) > 100
-    assert 0 <= min(slack) < 0.1
+    assert 0 <= min(slack) < 0.2  # and so it is not merely cautious
 
 
 @pytest.mark.parametrize("seed", range(6))

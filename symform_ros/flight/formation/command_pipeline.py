@@ -91,6 +91,8 @@ class CommandPipeline:
         self.safety_filter = SafetyFilter(
             limits, vehicle, rows, len(scenario.drones), scenario.safety.watchdog
         )
+        self._every_row = np.ones(len(rows), dtype=bool)
+        self._no_row = ~self._every_row
         self._flying = np.zeros(len(rows), dtype=bool)  # which are in Mode.FLY
         self._landing = np.zeros(len(rows), dtype=bool)  # and which in Mode.LAND
         # For each blind row, when its slide began and that slide (2,). None until its first tick.
@@ -181,7 +183,7 @@ class CommandPipeline:
     def _rows_in(self, order: Order, *phases: Phase) -> Array:
         """Return a mask of the drones that are ordered to be in one of these phases."""
         if not order.own_phases:
-            return np.array([order.phase in phases]).repeat(len(self._rows))
+            return self._every_row if order.phase in phases else self._no_row
         return np.array([order.phase_of(drone) in phases for drone in self._rows.tolist()])
 
     def _idle(self, tick: Tick) -> Array:

@@ -1,7 +1,7 @@
 """Applying the formation law to one plan, and deciding which drones may fly it."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -46,7 +46,7 @@ class FormationKeeping:
         self.neighbours = self._members[_joined(self._law.neighbours, self._graph, slots)]
         self.consensus = coordinator or OnboardConsensus(plan, self._law)
 
-    @property
+    @cached_property
     def onboard(self) -> OnboardConsensus | None:
         """The consensus, if it runs on board."""
         return self.consensus if isinstance(self.consensus, OnboardConsensus) else None

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from symform_ros._small_arrays import any_of, largest
 from symform_ros.arrays import Array, Vector, norm
 from symform_ros.control.proximity import nearest
 from symform_ros.control.vehicle import Vehicle
@@ -98,12 +99,13 @@ class TrafficMonitor:
         traffic = self._estimate_traffic(order, order_received_at, now)
         traffic.error = _errors_of(order, len(traffic.position))
         if now - self._searched_at >= NEARBY_PERIOD:
-            count = min(NEARBY, len(traffic.position) - 1)
-            self._nearest = nearest(traffic.position, count, self._rows)
+            others = len(traffic.position) - 1
+            if self._nearest.shape[1] < others:  # in a small fleet they never change
+                self._nearest = nearest(traffic.position, min(NEARBY, others), self._rows)
             self._searched_at = now
             if now - order_received_at < SILENT_AGE:
                 heights = traffic.position[:, 2]
-                self._was_above = heights > heights[self._rows].max()
+                self._was_above = heights > largest(heights[self._rows])
         near = self._nearest
         if traffic.uncooperative is not None and near.shape[1] < len(traffic.position) - 1:
             # However far above an uncooperative drone is, the air below it is not safe.
@@ -116,9 +118,11 @@ class TrafficMonitor:
         """Return the tracks, with those from the capture stream in place of any that stopped."""
         tracks = self._tracks
         captured = self._capture_tracks
+        if largest(captured.received_at) == -np.inf:
+            return tracks
         known_at = np.maximum(tracks.received_at, tracks.measured_at)  # a far one has no pose
         replaced = captured.received_at > known_at + _STOPPED_AGE
-        if not replaced.any():
+        if not any_of(replaced):
             return tracks
         merged = Tracks(len(replaced))
         merged.position = np.where(replaced[:, None], captured.position, tracks.position)
@@ -136,13 +140,16 @@ class TrafficMonitor:
         """
         tracks = self._merged_tracks()
         age = np.minimum(now - tracks.measured_at, _MAX_AGE)
-        oldest = age.max()
+        oldest = largest(age)
         position = tracks.position + tracks.velocity * np.minimum(age, _MAX_EXTRAPOLATION)[:, None]
         any_fault = oldest > SILENT_AGE or order.avoid or order.dropped or order.silent
         if not any_fault:
             self._slides = {}
             if oldest <= _CURRENT_AGE:
                 return Traffic(position, tracks.velocity)
+            if oldest <= POSE_MAX_AGE:  # none is stale
+                margin = _MARGIN_GROWTH * np.maximum(age - _CURRENT_AGE, 0)
+                return Traffic(position, tracks.velocity, margin)
         faulty = age > SILENT_AGE
         if any_fault:
             faulty |= _mask_of((*order.avoid, *order.dropped, *order.silent), len(age))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from symform_ros._timer import Lasting
 from symform_ros.estimation._tracking_monitor import TrackingMonitor
 from symform_ros.flight.faults import Fault
 from symform_ros.flight.messages import POSE_MAX_AGE
@@ -27,7 +28,7 @@ class ResponseCheck:
         self._monitor = None
         if scenario.safety.watchdog and not vehicle.ideal:
             self._monitor = TrackingMonitor(vehicle, scenario.limits.pose_delay)
-        self._disagrees_since = math.inf
+        self._wrong_heading = Lasting()
 
     def speed(self, now: float) -> float:
         """Return the horizontal speed by the poses, in m/s, or infinity if they do not give it."""
@@ -66,5 +67,4 @@ class ResponseCheck:
             px4_yaw = frames.swap_yaw_heading(poses.estimate.heading)
             error = frames.yaw_of(poses.seen.attitude) - px4_yaw
         is_wrong = math.isfinite(error) and abs(frames.wrapped(error)) > _MAX_HEADING_ERROR
-        self._disagrees_since = min(self._disagrees_since, now) if is_wrong else math.inf
-        return now - self._disagrees_since > _HEADING_TIME
+        return self._wrong_heading.update(is_wrong, now) > _HEADING_TIME

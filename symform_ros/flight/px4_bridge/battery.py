@@ -2,6 +2,7 @@
 
 import math
 
+from symform_ros._timer import Lasting
 from symform_ros.flight.faults import Fault
 from symform_ros.flight.px4_bridge import px4
 from symform_ros.scenario._envelope import default_envelope
@@ -28,7 +29,8 @@ class BatteryMonitor:
         self._envelope = default_envelope(scenario)
         self._lifted_at = math.inf
         self._settled: tuple[float, float] | None = None  # a time, and the charge then
-        self._since = {Fault.BATTERY_LOW: math.inf, Fault.BATTERY_RESERVE: math.inf}
+        self._low = Lasting()
+        self._short = Lasting()
         self.fault: Fault | None = None
 
     def update(
@@ -38,10 +40,12 @@ class BatteryMonitor:
         self._lifted_at = min(self._lifted_at, now)
         is_low = warning >= px4.BATTERY_LOW or (charge is not None and charge <= self._least)
         is_short = charge is not None and self._is_short(charge, distance, height, now)
-        for fault, holds in ((Fault.BATTERY_LOW, is_low), (Fault.BATTERY_RESERVE, is_short)):
-            self._since[fault] = min(self._since[fault], now) if holds else math.inf
-        lasting = (fault for fault, since in self._since.items() if now - since >= _LASTING_TIME)
-        self.fault = Fault.BATTERY_LOW if warning >= px4.BATTERY_CRITICAL else next(lasting, None)
+        low_for = self._low.update(is_low, now)
+        short_for = self._short.update(is_short, now)
+        if warning >= px4.BATTERY_CRITICAL or low_for >= _LASTING_TIME:
+            self.fault = Fault.BATTERY_LOW
+        else:
+            self.fault = Fault.BATTERY_RESERVE if short_for >= _LASTING_TIME else None
 
     def _is_short(self, charge: float, distance: float, height: float, now: float) -> bool:
         """Say whether the charge would be down to `battery_land` before the drone is home."""

@@ -2,6 +2,7 @@
 
 import math
 
+from symform_ros._low_pass import low_pass
 from symform_ros.arrays import Vector
 from symform_ros.flight.messages import Order
 from symform_ros.flight.px4_bridge import frames, px4
@@ -62,7 +63,7 @@ class HeadingHold:
         if dt <= 0 or not math.isfinite(error + self.heading):
             return
         turn = min(max(frames.wrapped(error), -_MAX_YAW_RATE * dt), _MAX_YAW_RATE * dt)
-        self.rate += (turn - self.rate * dt) / _RATE_TIME_CONSTANT
+        self.rate = low_pass(self.rate, turn / dt, dt, _RATE_TIME_CONSTANT)
         if turn:
             self.heading = frames.wrapped(self.heading + turn)
             self._total_turn += turn

@@ -1,9 +1,9 @@
 """A bridge's part in measuring its drone's links."""
 
-import math
 from collections import deque
 from dataclasses import replace
 
+from symform_ros._timer import Periodic
 from symform_ros.estimation.link_meter import READING_PERIOD, Link, LinkMeter
 from symform_ros.flight.messages import Ping, State
 
@@ -17,7 +17,7 @@ class LinkMeters:
         self.capture = LinkMeter(Link.CAPTURE)
         self.px4 = LinkMeter(Link.PX4)
         self._pings: deque[tuple[int, float]] = deque(maxlen=_MAX_ECHOES)  # number, and arrival
-        self._read_at = -math.inf
+        self._readings = Periodic(READING_PERIOD)
 
     def on_ping(self, ping: Ping, now: float) -> None:
         """Take a ping, for the next state to answer."""
@@ -29,8 +29,7 @@ class LinkMeters:
             echoes = tuple((number, round(now - arrival, 4)) for number, arrival in self._pings)
             state = replace(state, echoes=echoes)
             self._pings.clear()
-        if now - self._read_at >= READING_PERIOD:
-            self._read_at = now
+        if self._readings.is_due(now):
             readings = (self.capture.read(now), self.px4.read(now))
             state = replace(state, links=tuple(reading for reading in readings if reading))
         return state

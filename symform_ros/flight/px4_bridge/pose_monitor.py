@@ -54,6 +54,7 @@ class PoseMonitor:
         )
         self._max_speed = scenario.control.max_speed
         self._filter = PositionFilter(self.odometry)
+        self._filter_error = 0.0  # m: the standard deviation of its position
         self._gate = PoseGate()
         self._lead = ZERO  # m by which the latest accepted pose was ahead of the filter
         self._alarm: Fault | None = None
@@ -100,7 +101,7 @@ class PoseMonitor:
     @property
     def error_bound(self) -> float:
         """How far the poses' noise can put `predicted_position` off, in m."""
-        return NOISE_BOUND * self._filter_error()
+        return NOISE_BOUND * self._filter_error
 
     def without_noise(self, pose: Pose) -> Pose:
         """Return the latest pose as it was filtered, if it was accepted."""
@@ -163,9 +164,9 @@ class PoseMonitor:
             return
         self._filter.on_odometry()
         self.predicted_position = self._filter.smoothed(self.time)
-        if self._uses_capture:
+        if self._uses_capture and (self.movable or self.consistency._has_pose_to_test()):
             self._check_consistency(now)
-        elif self.estimate:
+        elif self.estimate and not self._uses_capture:
             self._take_estimate_as_pose(estimate, min(self.odometry.clock.time - before, 1.0), now)
 
     def on_capture(self, poses: list[Pose], now: float) -> None:
@@ -174,12 +175,13 @@ class PoseMonitor:
             return
         pose = poses[0]
         clock = self.capture_clock
-        if len(poses) == 1 and is_visible(pose):
+        is_seen = is_visible(pose)
+        if len(poses) == 1 and is_seen:
             self.seen = pose
             self.seen_at = now
         if len(poses) > 1:
             self._reject(Fault.POSE_DUPLICATED, now)
-        elif not is_visible(pose):
+        elif not is_seen:
             self._reject(Fault.POSE_HIDDEN, now)
         elif not clock.update(pose.stamp, now, self.movable) or self._may_be_backlog(now):
             return
@@ -215,7 +217,7 @@ class PoseMonitor:
             was_carried = self.movable and not self.has_fresh_pose(now)
             noise = 0.0 if was_carried else self.consistency.noise
             filtered, variance = self._filter.corrected(pose.position, pose.stamp, noise)
-            self.consistency.add(pose.stamp, pose.position, filtered, self._filter_error())
+            self.consistency.add(pose.stamp, pose.position, filtered, self._filter_error)
             self._check_consistency(now)
         fault = self._alarm or fault
         if fault:
@@ -243,16 +245,17 @@ class PoseMonitor:
             movable=self.movable,
             aloft=self._is_up(),
             noise=self.consistency.noise,
-            filter_error=self._filter_error(),
+            filter_error=self._filter_error,
             lead=self._lead,
             max_speed=self._max_speed,
         )
 
-    def _filter_error(self) -> float:
+    def _update_filter_error(self) -> None:
         """The rate is that of the last 100 poses, so that one gap changes it little."""
         times = self._accepted_times
         interval = (times[-1] - times[0]) / len(times) if times else 0.0
-        return self._filter.steady_error(self.consistency.noise, min(interval, MAX_GAP))
+        noise = self.consistency.noise
+        self._filter_error = self._filter.steady_error(noise, min(interval, MAX_GAP))
 
     def _is_up(self) -> bool:
         return self.aloft or self.climb > min(_LIFT_OFF_CLIMB_RATE, self._max_speed / 4)
@@ -268,11 +271,12 @@ class PoseMonitor:
         test.may_learn = self._alarm_count == 0  # a late pose seems sound again once at rest
         upset_at = max(self.odometry.broken_at, self.capture_clock.stepped_at)
         # After a gap PX4 needs three time constants of noisy poses, or the next trial begins worse.
-        recovery_time = 3 * self._filter.averaging_time(self._filter_error())
+        recovery_time = 3 * self._filter.averaging_time(self._filter_error)
         has_recovered = now - self._validated_since >= recovery_time
         has_reference = bool(self.estimate) and has_recovered and now - upset_at > _SETTLING_TIME
         in_flight = self._is_up() and not (self.touching_down or self.movable)
         self.consistency.update(has_reference and not self.movable, in_flight)
+        self._update_filter_error()
         if not test.alarm:
             self._alarm = None
         elif self._alarm is None:
@@ -299,6 +303,7 @@ class PoseMonitor:
         self.predicted_position = self._filter.smoothed(self.time)
         self._gate.on_accepted(pose, self._heading, now)
         self._accepted_times.append(now)
+        self._update_filter_error()
         if self.consistency.test.suspect:
             return
         if now - self.validated_at > MAX_GAP:
