@@ -6,6 +6,7 @@ what remains of each move. A move that is over can therefore be dropped, and wit
 reference is the plan's formation. Slots that have trajectories of their own add a Spline to that.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -140,6 +141,8 @@ class Motion:
         ]
         if not turns:
             return 0.0, 0.0, self.yaw
+        if not any(x or y for x, y, _ in turns):  # about one axis, the angles add
+            return 0.0, 0.0, math.remainder(self.yaw + sum(z for _, _, z in turns), math.tau)
         from scipy.spatial.transform import Rotation  # slow to import, and drones do not need it
 
         matrix = np.linalg.multi_dot([*rotation(np.array(turns)), _yaw_matrix(self.yaw)])

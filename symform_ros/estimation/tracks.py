@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from symform_ros._small_arrays import any_of
-from symform_ros.arrays import Array
+from symform_ros.arrays import Array, Vector, minus
 from symform_ros.control.velocity_filter import SMOOTHING, filtered_velocity
 from symform_ros.estimation.clock_model import ClockModel
 
@@ -41,28 +40,31 @@ class Tracks:
 
         `smoothing` is the time constant of their velocities, in s.
         """
-        rows = []
-        gaps = []
-        for row, (drone, stamp) in enumerate(zip(drones.tolist(), stamps.tolist(), strict=True)):
-            clock = self.clocks[drone]
-            before = clock.time
-            if clock.update(stamp, now):
-                rows.append(row)
-                gaps.append(clock.time - before if clock.time - before < _RESTART_GAP else np.inf)
-                self.measured_at[drone] = clock.local_time
-        if len(rows) < len(drones):
-            drones = drones[rows]
-            positions = positions[rows]
-        step = positions - self.position.take(drones, 0)
-        velocity = self.velocity.take(drones, 0)
-        filtered = filtered_velocity(velocity, step, np.array(gaps)[:, None], smoothing)
-        indirect = self.indirect[drones]
-        if any_of(indirect):  # a step from a third party's position is no measure of the velocity
-            filtered[indirect] = velocity[indirect]
-            self.indirect[drones] = False
-        self.velocity[drones] = filtered
-        self.position[drones] = positions
-        self.received_at[drones] = now
+        poses = zip(drones.tolist(), positions.tolist(), stamps.tolist(), strict=True)
+        for drone, position, stamp in poses:
+            self._update_one(drone, position, stamp, now, smoothing)
+
+    def _update_one(
+        self, drone: int, position: Vector, stamp: float, now: float, smoothing: float = SMOOTHING
+    ) -> None:
+        """Do the same for one drone."""
+        clock = self.clocks[drone]
+        before = clock.time
+        if not clock.update(stamp, now):
+            return
+        if not self.indirect[drone]:  # a step from a third party's position gives no velocity
+            gap = clock.time - before if clock.time - before < _RESTART_GAP else np.inf
+            vx, vy, vz = self.velocity[drone].tolist()
+            dx, dy, dz = minus(position, self.position[drone].tolist())
+            self.velocity[drone] = (
+                filtered_velocity(vx, dx, gap, smoothing),
+                filtered_velocity(vy, dy, gap, smoothing),
+                filtered_velocity(vz, dz, gap, smoothing),
+            )
+        self.indirect[drone] = False
+        self.position[drone] = position
+        self.measured_at[drone] = clock.local_time
+        self.received_at[drone] = now
 
     def update_indirectly(
         self, drone: int, position: Array, velocity: Array, measured_at: float

@@ -44,7 +44,7 @@ class BodyTracks:
         noise.update(position, age <= MAX_GAP)
         # This balances the noise's error in the velocity, sigma / T, against the lag's, a T.
         smoothing = max(SMOOTHING, math.sqrt(NOISE_BOUND * noise.sigma / _ACCELERATION))
-        tracks.update(np.array([body]), np.array([position]), np.array([stamp]), now, smoothing)
+        tracks._update_one(body, position, stamp, now, smoothing)
         if self._has_jumped[body] and age > MAX_GAP:  # the step is no measure of its velocity
             tracks.velocity[body] = 0.0
         self._has_jumped[body] = False

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from symform_ros._timer import Periodic
-from symform_ros.arrays import Array
+from symform_ros.arrays import Array, Vector
 from symform_ros.flight._beacon import Beacon
 from symform_ros.flight._pose import Capture
 from symform_ros.flight._transport import STATION, Channel, Message, Topic
@@ -36,7 +36,9 @@ class FormationWiring:
         self._rows = {drone: row for row, drone in enumerate(drones)}
         self._state_filters = [FirstPublisherFilter() for _ in drones]
         self._tickets = [FlightTicket(drone) for drone in drones]
-        self._poses: dict[int, tuple[float, ...]] = {}  # each newest (stamp, x, y, z) of this tick
+        self._poses: dict[
+            int, tuple[float, Vector]
+        ] = {}  # each newest of this tick, with its stamp
         self._subscription_period = Periodic(_SUBSCRIPTION_PERIOD)
         self._wanted_at: dict[Channel, float] = {}
         self._fixed_channels = _fixed_channels(scenario, drones)
@@ -72,7 +74,7 @@ class FormationWiring:
         for topic, drone, message in inbox:
             if topic is Topic.POSE:
                 controller.on_streamed_pose(drone, message.stamp, now)
-                self._keep_newest(drone, (message.stamp, *message.position))
+                self._keep_newest(drone, message.stamp, message.position)
             elif topic is Topic.BEACON:
                 self._on_beacon(message, now)
             elif topic is Topic.STATE:
@@ -98,14 +100,15 @@ class FormationWiring:
     def _obeys(self, run: int) -> bool:
         return any(ticket.run == run for ticket in self._tickets)
 
-    def _keep_newest(self, drone: int, pose: tuple[float, ...]) -> None:
-        self._poses[drone] = max(pose, self._poses.get(drone, pose))
+    def _keep_newest(self, drone: int, stamp: float, position: Vector) -> None:
+        if drone not in self._poses or stamp > self._poses[drone][0]:
+            self._poses[drone] = (stamp, position)
 
     def _on_beacon(self, beacon: Beacon, now: float) -> None:
         peers = self.controller.peers
         peers.on_beacon(beacon, now)
         if beacon.position and not peers.is_streaming(beacon.drone):
-            self._keep_newest(beacon.drone, (beacon.stamp, *beacon.position))
+            self._keep_newest(beacon.drone, beacon.stamp, beacon.position)
 
     def _on_state(self, row: int, state: State, now: float) -> None:
         if self._state_filters[row].accepts(state, now):
@@ -124,10 +127,9 @@ class FormationWiring:
             self.controller.on_capture_pose(index, pose.position, now)
 
     def _update_tracks(self, now: float) -> None:
-        if self._poses:
-            rows = np.array(list(self._poses.values()))
-            self.controller.tracks.update(np.array(list(self._poses)), rows[:, 1:], rows[:, 0], now)
-            self._poses = {}
+        for drone, (stamp, position) in self._poses.items():
+            self.controller.tracks._update_one(drone, position, stamp, now)
+        self._poses.clear()
 
     def _update_channels(self, now: float) -> None:
         """Subscribe to what the controller needs, and drop what it has not needed for a while."""

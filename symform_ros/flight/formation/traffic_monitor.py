@@ -84,8 +84,7 @@ class TrafficMonitor:
         age = now - tracks.received_at[drone]
         gate = _CAPTURE_GATE + age * (_CAPTURE_GATE_GROWTH + norm(tracks.velocity[drone]))
         if age > 0 and norm(tracks.position[drone] - position) < gate:
-            stamps = np.array([now])
-            self._capture_tracks.update(np.array([drone]), np.array([position]), stamps, now)
+            self._capture_tracks._update_one(drone, position, now, now)
 
     def blind_slides(self, order: Order, now: float) -> Array:
         """Return the slide (n, 2) that takes each drone without a pose clear of those below it."""
