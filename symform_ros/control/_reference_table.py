@@ -17,7 +17,7 @@ class ReferenceTable:
 
     def __init__(self, slots_at: Callable[[Array], Array]) -> None:
         self._slots_at = slots_at
-        self._first = 0  # the first row's time, in spacings
+        self._begin = math.inf  # s: the first row's time
         self._table = np.zeros((0, 0))
 
     def derivatives(self, time: float) -> Array:
@@ -25,15 +25,16 @@ class ReferenceTable:
 
         This is Lagrange's cubic through the two rows before that time and the two after it.
         """
-        before = math.floor(time / _SPACING)
-        if not self._first < before < self._first + len(self._table) - 2:
-            self._first = before - 1
-            times = _SPACING * (self._first + np.arange(_ROWS))
+        place = (time - self._begin) / _SPACING  # in rows
+        if not 1 <= place < _ROWS - 2:
+            self._begin = time - _SPACING
+            times = self._begin + _SPACING * np.arange(_ROWS)
             self._table = _derivatives(self._slots_at, times).swapaxes(0, 1).reshape(_ROWS, -1)
-        x = time / _SPACING - before
+            place = 1.0
+        row = int(place)
+        x = place - row
         outer = x * (x - 1) / 6
         inner = (x + 1) * (x - 2) / 2
         weights = np.array([outer * (2 - x), inner * (x - 1), -inner * x, outer * (x + 1)])
-        row = before - self._first
         values: Array = weights.dot(self._table[row - 1 : row + 3]).reshape(5, -1, 3)
         return values

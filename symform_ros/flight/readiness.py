@@ -10,7 +10,7 @@ from symform_ros.arrays import Vector
 from symform_ros.control.proximity import nearest
 from symform_ros.flight.gps_limits import lacking_clearance, poor_fixes
 from symform_ros.flight.messages import State
-from symform_ros.planning.design import specs
+from symform_ros.scenario._specs import specs
 from symform_ros.scenario.geometry import build_formation
 from symform_ros.scenario.model import Scenario
 

@@ -18,6 +18,7 @@ from symform_ros.control.vehicle import PERIOD, VEHICLES
 from symform_ros.planning.ending import last_to_end, overrun, review_landing
 from symform_ros.planning.hazards import hazards
 from symform_ros.planning.timeline import timeline
+from symform_ros.scenario._specs import specs
 from symform_ros.scenario.geometry import build_formation
 from symform_ros.scenario.model import FormationSpec, Scenario
 
@@ -183,14 +184,6 @@ class _TuningKey:
 @lru_cache(maxsize=64)
 def _cached_tune(key: _TuningKey, plant: Plant, size_scheme: str) -> Gains:
     return tune(key.formation, plant, size_scheme)
-
-
-def specs(scenario: Scenario) -> list[FormationSpec]:
-    """Return the first formation, and the one after each step, without the drones' own places."""
-    sequence = [scenario.formation]
-    for step in scenario.steps:
-        sequence.append(step.applied_to(sequence[-1]))
-    return sequence
 
 
 def planned_specs(scenario: Scenario) -> list[FormationSpec]:
