@@ -73,12 +73,18 @@ def fly(seed):
     """Return the least distance to each kind of limit, in m, and whether all drones came down."""
     law, text = mission(seed)
     scenario = with_law(parse_scenario(text), f"{FILE}:{law}")
-    flight = SimulatedFlight(Design.of(scenario))
+    return least_distances(scenario, SimulatedFlight(Design.of(scenario)))
+
+
+def least_distances(scenario, flight):
+    """Fly to the end, and return the same."""
     while not flight.finished and flight.world.now < MAX_MISSION_TIME:
         flight.step()
     positions = flight.log.column("positions")
     gaps = scenario.limits.fence_gaps(positions) + MARGIN
     under_the_law = np.isin(flight.log.column("phases"), ("formation", "hold"))
+    for fault in scenario.sim.faults:  # a faulty drone may come down
+        under_the_law[:, scenario.index_of(fault.drone)] = False
     least = {
         "drone": pair_distances(positions).min(),
         "obstacle": Obstacles(scenario.limits.obstacles).clearance(positions).min(),
@@ -107,7 +113,12 @@ def main(arguments=None):
         by_law.setdefault(law, []).append(result)
         if failures := failures_of(result):
             print(f"# Seed {seed}, --law {FILE}:{law}: {'; '.join(failures)}\n{text}", flush=True)
-    common.print_row("Law", "Missions", "Failed", *(f"Least to the {kind}, m" for kind in LIMITS))
+    return print_table("Law", by_law)
+
+
+def print_table(title, by_law):
+    """Print a row for each list of results, and return the exit status."""
+    common.print_row(title, "Missions", "Failed", *(f"Least to the {kind}, m" for kind in LIMITS))
     failed = {law: sum(map(bool, map(failures_of, results))) for law, results in by_law.items()}
     for law, results in by_law.items():
         nearest = (min(least[kind] for least, _ in results) for kind in LIMITS)

@@ -81,6 +81,7 @@ class CommandPipeline:
         self._rows = rows
         self._tracks = tracks
         self._slowness = vehicle.slowness
+        self._max_bias_gain = scenario.control.bias_gain or round(BIAS_GAIN / vehicle.slowness, 2)
         self.pads = TakeoffPads(scenario, rows)
         self.position_hold = PositionHold(scenario, rows)
         self.landing = LandingController(scenario, rows)
@@ -149,6 +150,7 @@ class CommandPipeline:
         controlled = (flying | landing) & fresh[self._rows]
         waiting = self._rows_in(tick.order, Phase.GROUND, Phase.ARMING)
         if any_of(waiting):
+            waiting &= ~(controlled & self.pads.have_been_left)  # no order grounds one that flies
             self.pads.record(self._tracks.position[self._rows], waiting & fresh[self._rows])
             self.landing.reset(waiting)
             controlled &= ~waiting
@@ -195,11 +197,11 @@ class CommandPipeline:
     def _update_estimates(
         self, tick: Tick, traffic: Traffic, airborne: Array, age: Array, dt: float
     ) -> None:
-        """A plan may turn bias rejection off, but only for the law: holding still needs it."""
-        plan_gain = tick.keeping.plan.gains.bias if tick.keeping else 0.0
+        """A plan may lower the bias gain. It may turn that off for the law, but not for a hold."""
+        plan_gain = min(tick.keeping.plan.gains.bias, self._max_bias_gain) if tick.keeping else 0.0
         # A position that is extrapolated through a stall says nothing of the vehicle.
         monitored = airborne & (age < _MAX_MONITORED_AGE)
-        if plan_gain:
+        if plan_gain > 0:
             self.safety_filter.observe(traffic, dt, plan_gain, airborne, monitored)
         else:
             gain = BIAS_GAIN / self._slowness

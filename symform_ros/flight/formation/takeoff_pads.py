@@ -18,6 +18,11 @@ class TakeoffPads:
         self._lifted_off = ~self._standing
         self.positions = Ground(scenario).pads[rows]
 
+    @property
+    def have_been_left(self) -> Array:
+        """Which drones have lifted off since they last waited on their pads."""
+        return self._lifted_off
+
     def record(self, position: Array, located: Array) -> None:
         """Record the positions of the `located` drones that wait for take-off."""
         self._standing |= located & (position[:, 2] < self.positions[:, 2] + _CLEAR_OF_GROUND)

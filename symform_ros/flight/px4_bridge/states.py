@@ -275,7 +275,7 @@ class _PositionControlled(_Commanded):
         if context.is_linked(now) and not context.is_in_offboard():
             return None  # PX4's failsafe writes to the same topic
         phase = context.order.phase if context.order else Phase.GROUND
-        may_move = phase is not Phase.ARMING and (context.lifted or phase in IN_THE_AIR)
+        may_move = context.lifted or phase in IN_THE_AIR
         if not may_move or context.loss_of_control_alarm(now):
             return STOP
         x, y, z = context.velocity
