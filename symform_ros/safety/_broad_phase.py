@@ -35,6 +35,13 @@ class BroadPhase:
         self._measured_from = np.zeros(3)  # m: the stopping points of the last measurement
         self._clearance = -np.inf  # m: the least from any of those to an obstacle
 
+    def gaps(self, stop: Array) -> Array:
+        """Return the gaps (rows, K) of stopping points to the walls and the obstacles, in m."""
+        gaps = self._limits.fence_gaps(stop)
+        if not self._limits.obstacles:
+            return gaps
+        return np.hstack([gaps, self._obstacles.distances(stop) - self._limits.standoff])
+
     def clears(
         self,
         command: Array,

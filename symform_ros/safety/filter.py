@@ -39,7 +39,8 @@ identified. Each b_k is capped at `max_speed`.
 5. Scale down to the speed limits. They are not constraints of the QP. Scaling down keeps a
    constraint with b_k <= 0, but can leave one with b_k > 0, which demands a retreat, unmet.
 6. Add the bias correction and the feed-forward trim, and clip to `max_speed`. These two come after
-   the QP because their purpose is to make ds/dt = u true. Each is at most MAX_CORRECTION.
+   the QP because their purpose is to make ds/dt = u true. Each is at most MAX_CORRECTION, and
+   the trim fades out near any limit.
 
 In the avoidance modes other than `barrier`, a drone that flies the formation law replaces steps 2
 to 5 with `_apply_paper_avoidance`. It then has no constraint for its neighbours or for the fence.
@@ -47,7 +48,7 @@ to 5 with `_apply_paper_avoidance`. It then has no constraint for its neighbours
 
 import numpy as np
 
-from symform_ros._small_arrays import all_of, any_of, largest, zero_unless
+from symform_ros._small_arrays import all_of, any_of, largest, least, zero_unless
 from symform_ros.arrays import Array, Vector, clip_norm, dot, norm
 from symform_ros.control.vehicle import PERIOD, Vehicle
 from symform_ros.estimation.response_monitor import ResponseFactors, ResponseMonitor
@@ -72,6 +73,7 @@ _MAX_TIME_CONSTANT_RATIO = 5.0  # the most that is accepted from another drone's
 _EXPENDABLE_MARGIN = 0.6  # share of the margin beyond min_distance that a boxed-in drone gives up
 _BLOCKED_VIOLATION = 0.05  # m/s of constraint violation, above which a default vehicle is blocked
 _STATIONARY_SPEED = 0.05  # m/s of feed-forward, below which a drone's slot counts as stationary
+_FULL_TRIM_GAP = 0.5  # m: more than the largest trim covers before the bias estimate cancels it
 _LOWEST_BOUND = -1e3  # m/s; keeps the bounds of an unlimited fence finite
 
 
@@ -200,7 +202,7 @@ class SafetyFilter:
         command = safe + correction
         trim = self._of_forming_drones(traffic.trim, forming)
         if trim is not None:
-            trim = clip_norm(trim, MAX_CORRECTION)
+            trim = clip_norm(trim, MAX_CORRECTION) * self._trim_share()
             command += trim
         self._command = clip_norm(command, self.limits.max_speed)
         self._command_without_trim = self._command if trim is None else self._command - trim
@@ -224,6 +226,20 @@ class SafetyFilter:
         horizontal = identified * np.where(forming, 1, self._vehicle.slowness)
         vertical = np.where(forming, horizontal, 1)
         return np.column_stack([horizontal, horizontal, vertical])
+
+    def _trim_share(self) -> Array | float:
+        """Return the share (rows, 1) of its trim that each drone gets: none at a limit.
+
+        The trim comes from the reference, and passes no constraint. If that is wrong, or the drone
+        does not follow it, the trim is a velocity error which could carry it through the margin.
+        """
+        if self.limits.mode != "barrier":
+            return 1.0
+        gaps = np.hstack([self.gaps, self._broad_phase.gaps(self.stopping_points)])
+        if least(gaps) >= _FULL_TRIM_GAP:
+            return 1.0
+        share: Array = np.clip(gaps.min(axis=1, keepdims=True) / _FULL_TRIM_GAP, 0, 1)
+        return share
 
     def _update_applied_commands(self) -> None:
         command = self._command

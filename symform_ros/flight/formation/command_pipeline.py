@@ -11,6 +11,7 @@
 A blind drone has no pose to filter on. It flies the open-loop command of blind_separation.py.
 """
 
+import math
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -21,6 +22,7 @@ from symform_ros.arrays import Array, Vector
 from symform_ros.control import excitation
 from symform_ros.control.fleet_law import FleetState
 from symform_ros.control.motion import Motion
+from symform_ros.control.proximity import separation
 from symform_ros.control.vehicle import PERIOD
 from symform_ros.estimation.tracks import Tracks
 from symform_ros.flight.formation.blind_separation import blind_velocity
@@ -38,6 +40,7 @@ from symform_ros.scenario.model import Scenario
 
 _MAX_TIME_STEP = 5 * PERIOD  # s that a late tick may integrate over
 _MAX_MONITORED_AGE = 0.2  # s
+_LEAST_MARGIN = 0.15  # m beyond min_distance
 _CALIBRATION_HEADROOM = 1.5  # the least ratio of max_speed to the speed of a calibration step
 
 
@@ -81,6 +84,7 @@ class CommandPipeline:
         self._rows = rows
         self._tracks = tracks
         self._slowness = vehicle.slowness
+        self._least_spacing = min(limits.min_distance + 2 * _LEAST_MARGIN, *_spacings(scenario))
         self._max_bias_gain = scenario.control.bias_gain or round(BIAS_GAIN / vehicle.slowness, 2)
         self.pads = TakeoffPads(scenario, rows)
         self.position_hold = PositionHold(scenario, rows)
@@ -102,6 +106,7 @@ class CommandPipeline:
         self.near = np.zeros((len(rows), 0), dtype=int)  # the drones that each keeps clear of
         self.forming = np.zeros(len(rows), dtype=bool)  # which are flying the formation law
         self.under_control = np.ones(len(rows), dtype=bool)  # whose commands PX4 is following
+        self.plan_failure = ""  # why the plan or the reference could not be flown, if ever
 
     @property
     def paces(self) -> Array:
@@ -122,6 +127,13 @@ class CommandPipeline:
             self._blind_slides.setdefault(row, None)
         else:
             self._blind_slides.pop(row, None)
+
+    def allow_spacing(self, spacing: float) -> None:
+        """Let the filter give up some of its margin, for a plan whose slots are this close.
+
+        No plan takes the last _LEAST_MARGIN, unless the drone's own scenario is as tight.
+        """
+        self.safety_filter.spacing = max(spacing, self._least_spacing)
 
     def stop_forming(self, keeping: FormationKeeping | None) -> None:
         """Take every drone off the formation law, and say so in any on-board consensus."""
@@ -163,7 +175,7 @@ class CommandPipeline:
         traffic.bodies = tick.bodies
         airborne = controlled & self.pads.lifted_off(traffic.position.take(self._rows, 0))
         self._update_estimates(tick, traffic, airborne & self.under_control, age[self._rows], dt)
-        nominal = self._formation_command(tick, traffic, fresh, controlled & flying, dt)
+        nominal = self._checked_formation_command(tick, traffic, fresh, controlled & flying, dt)
         if all_of(self.forming):
             self.position_hold.release()
             return self.safety_filter.command(nominal, traffic, self.near, self.forming)
@@ -206,6 +218,24 @@ class CommandPipeline:
         else:
             gain = BIAS_GAIN / self._slowness
             self.safety_filter.observe(traffic, dt, gain, airborne & ~self.forming, monitored)
+
+    def _checked_formation_command(
+        self, tick: Tick, traffic: Traffic, fresh: Array, flying: Array, dt: float
+    ) -> Array:
+        """Call the law and the reference, which are not trusted. If they fail, the drones hold."""
+        try:
+            nominal = self._formation_command(tick, traffic, fresh, flying, dt)
+            asked = (nominal, traffic.planned, traffic.intended, traffic.trim)
+            if math.isfinite(sum(np.vdot(each, each) for each in asked if each is not None)):
+                return nominal
+            self.plan_failure = "its plan gives no finite velocity"
+        except Exception as error:
+            self.plan_failure = f"its plan cannot be flown: {error!r}"
+        traffic.planned = None
+        traffic.intended = None
+        traffic.trim = None
+        self.stop_forming(tick.keeping)
+        return np.zeros((len(self._rows), 3))
 
     def _formation_command(
         self, tick: Tick, traffic: Traffic, fresh: Array, flying: Array, dt: float
@@ -290,3 +320,17 @@ class CommandPipeline:
             self._blind_slides[row] = chosen
         began, slide = chosen
         return blind_velocity(slide, tick.now - began, self.safety_filter.limits.max_speed)
+
+
+def _spacings(scenario: Scenario) -> list[float]:
+    """Return the edges that the scenario names, and the spacings of its points, in m."""
+    spacings = [math.inf]
+    scale = 1.0
+    points = None
+    for part in (scenario.formation, *scenario.steps):
+        scale = part.scale or scale
+        points = None if part.shape else part.points or points
+        if points:
+            spacings.append(scale * float(separation(np.array(points))))
+        spacings.append(part.edge or math.inf)
+    return spacings

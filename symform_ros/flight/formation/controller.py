@@ -161,7 +161,11 @@ class FormationController:
         on_board = self._scenario.control.consensus == "onboard"
         coordinator = None if on_board else self._coordinator_consensus
         vehicle = self._scenario.assumed_vehicle
-        keeping = FormationKeeping(plan, self._rows, vehicle, coordinator, self._law)
+        try:
+            keeping = FormationKeeping(plan, self._rows, vehicle, coordinator, self._law)
+        except Exception as error:  # a plan is not trusted
+            self._pipeline.plan_failure = f"its plan cannot be flown: {error!r}"
+            return
         order = self._order
         in_formation = (
             self.plan and order.phase is Phase.FORMATION and order.epoch == self.plan.epoch
@@ -213,7 +217,11 @@ class FormationController:
                 landing_progress=pipeline.landing.progress(row),
                 nominal=vector(self.nominal[row].round(3)),
                 intervention=interventions[row],
-                law_failure=failure.text if failure and failure.drone == self._rows[row] else "",
+                law_failure=(
+                    failure.text
+                    if failure and failure.drone == self._rows[row]
+                    else pipeline.plan_failure
+                ),
             )
             for row, forming in enumerate(self.forming.tolist())
         ]
@@ -277,7 +285,7 @@ class FormationController:
         self._active = keeping
         self._pending = None
         self._report_period.expire()  # so that the coordinator hears of it at once
-        self._pipeline.safety_filter.spacing = float(separation(keeping.formation.points))
+        self._pipeline.allow_spacing(float(separation(keeping.formation.points)))
 
     def _ready_epoch(self, now: float) -> int:
         """Return the pending plan's epoch once its neighbours' poses are fresh, and otherwise 0."""
