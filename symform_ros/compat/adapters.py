@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import wraps
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +23,16 @@ _FIRST_SAFETY_FIELDS = (
     "coordinator_timeout",
     "battery_takeoff",
     "battery_land",
+)
+# Attributes of MissionContext in release 54fe619.
+_STATE_FIELDS = (
+    "current_step",
+    "steps_taken",
+    "changes_taken",
+    "was_interrupted",
+    "law_alarm",
+    "following",
+    "change",
 )
 
 
@@ -71,7 +82,8 @@ def _roster(cls: Any) -> None:
 
 
 def _navigator(cls: Any) -> None:
-    """These planned before they returned. Today each is a job."""
+    """These planned before they returned. Today each is a job. Two took orders, and not states."""
+    from symform_ros.flight.coordinator._state import MissionState
 
     def replan(self: Any, now: float) -> Any:
         return self.slots_job(now).run(now)
@@ -86,10 +98,37 @@ def _navigator(cls: Any) -> None:
     def redirect(self: Any, center: Any, yaw_deg: float) -> None:
         self.goal_job(center, yaw_deg, None, 0.0).run(0.0)
 
+    def fill_order(self: Any, order: Any) -> Any:
+        order = self.fill_state(MissionState.of(order)).written_into(order)
+        return replace(order, pace=self.pace, settled=not self.is_moving)
+
+    cls.fill_order = fill_order
+    cls.take_over = lambda self, order: self.restore(MissionState.of(order))
     cls.replan = replan
     cls.start_forming = start_forming
     cls.change = change
     cls.redirect = redirect
+
+
+def _mission_context(cls: Any) -> None:
+    """These attributes are fields of the mission's state today. A list that is read is a copy."""
+    from symform_ros.flight.coordinator import _transitions
+
+    def field(name: str, is_list: bool = False) -> property:
+        def read(self: Any) -> Any:
+            return list(getattr(self.state, name)) if is_list else getattr(self.state, name)
+
+        def write(self: Any, value: Any) -> None:
+            self.apply(replace, **{name: tuple(value) if is_list else value})
+
+        return property(read, write)
+
+    for name in _STATE_FIELDS:
+        setattr(cls, name, field(name))
+    cls.to_replace = field("to_replace", is_list=True)
+    cls.unused_spares = field("unused_spares", is_list=True)
+    cls.stand_down = lambda self, drone: self.apply(_transitions.stand_down, drone)
+    cls.set_ticket = lambda self, drone, ticket: self.apply(_transitions.set_ticket, drone, ticket)
 
 
 def _response_reports(cls: Any) -> None:
@@ -146,6 +185,7 @@ def _estimator(cls: Any) -> None:
 
 # By today's `module:class`: what restores its released calls.
 ADAPTERS: dict[str, Callable[[Any], None]] = {
+    "flight.coordinator.context:MissionContext": _mission_context,
     "flight.coordinator.navigator:Navigator": _navigator,
     "flight.coordinator.response_reports:ResponseReports": _response_reports,
     "flight.coordinator.roster:Roster": _roster,

@@ -1,11 +1,14 @@
 """Released functions and constants that the product no longer needs."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from symform_ros.arrays import Vector
 from symform_ros.control.assignment import assign
 from symform_ros.flight.faults import Fault
-from symform_ros.flight.messages import Plan
+from symform_ros.flight.messages import Phase, Plan
 from symform_ros.planning.design import Design
 
 LINK_SILENT = Fault.PX4_LINK_SILENT.spec.text
@@ -17,6 +20,13 @@ SILENCES = (LINK_SILENT, LINK_LOST, NO_POSE, PILOT_SILENT, SILENT)
 FROZEN = Fault.POSE_FROZEN.spec.text
 ADRIFT = Fault.POSE_DRIFT.spec.text
 POSE_TO_TICK_DELAY = 0.0  # s: a tick begins as its pose arrives
+
+
+def resume_roster_change(context: Any) -> None:
+    """Let a drone that the operator's hold had stopped go on with its landing."""
+    change = context.state.change
+    if change and change.phase is Phase.LANDING:
+        context.apply(replace, change=replace(change, is_held=False), held_in=None)
 
 
 def make_plan(

@@ -173,6 +173,7 @@ NAMES = {
     "flight.coordinator.navigator": {"NOTICE": "NOTICE_TIME"},
     "flight.coordinator.planner": {"FEWEST": "MIN_DRONES", "make_plan": "compat.removed:make_plan"},
     "flight.coordinator.response_reports": {"Findings": "ResponseReports"},
+    "flight.coordinator.roster_changes": {"resume": "compat.removed:resume_roster_change"},
     "flight.coordinator.script_heartbeat": {"SILENCE": "TIMEOUT", "Leash": "ScriptHeartbeat"},
     "flight.coordinator.teleop": {"SILENCE": "TIMEOUT", "Driver": "Teleop"},
     "flight.formation.consensus": {
@@ -497,6 +498,7 @@ KEYWORDS = {
 # The modules with old keywords or adapters that a release had at today's path. A program reaches
 # those without any old name, so their wrappers cannot wait for one.
 WRAPPED_ON_IMPORT = {
+    "flight.coordinator.context",
     "flight.coordinator.navigator",
     "flight.coordinator.roster",
     "flight.px4_bridge.bridge",

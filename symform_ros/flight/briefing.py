@@ -22,7 +22,7 @@ _Slots = tuple[Vector, ...]
 
 @dataclass(frozen=True)
 class Details:
-    """The parts of an order that have an entry for every drone. They seldom change."""
+    """The parts of an order that may have an entry for every drone. They seldom change."""
 
     tickets: tuple[int, ...]
     points: _Slots | None  # of the order's `spec`
@@ -30,6 +30,7 @@ class Details:
     errors: tuple[tuple[int, float, float], ...] = ()
     own_places: tuple[tuple[int, Vector], ...] | None = None  # of the order's `spec`
     spline: Spline | None = None  # of its `motion`
+    handover: str = ""
 
     @classmethod
     def of(cls, order: Order) -> "Details":
@@ -41,7 +42,9 @@ class Details:
         )
         spec = order.spec
         spline = order.motion.spline
-        return cls(order.tickets, spec.points, moves, order.errors, spec.own_places, spline)
+        return cls(
+            order.tickets, spec.points, moves, order.errors, spec.own_places, spline, order.handover
+        )
 
     def digest(self) -> int:
         """Return a checksum, never 0. It depends only on the content, so it survives a restart."""
@@ -58,7 +61,8 @@ class Details:
         )
         spec = replace(outline.spec, points=self.points, own_places=self.own_places)
         motion = replace(outline.motion, moves=moves, spline=self.spline)
-        return replace(outline, tickets=self.tickets, spec=spec, motion=motion, errors=self.errors)
+        order = replace(outline, tickets=self.tickets, errors=self.errors, handover=self.handover)
+        return replace(order, spec=spec, motion=motion)
 
 
 def outline_of(order: Order) -> Order:
@@ -66,7 +70,7 @@ def outline_of(order: Order) -> Order:
     moves = tuple(replace(move, reshape=(), aside=()) for move in order.motion.moves)
     spec = replace(order.spec, points=None, own_places=None)
     motion = replace(order.motion, moves=moves, spline=None)
-    return replace(order, tickets=(), spec=spec, motion=motion, errors=())
+    return replace(order, tickets=(), spec=spec, motion=motion, errors=(), handover="")
 
 
 def for_one_drone(order: Order, drone: int) -> Order:

@@ -45,8 +45,8 @@ def _reader(kind: Any) -> _Reader:
 
 
 def _optional_reader(members: tuple[Any, ...]) -> _Reader:
-    """Read `X | None` or `X | str | None`."""
-    kind = members[0]
+    """Read `X | None`, or that with `str` before or after the X."""
+    kind = members[1] if members[0] is str and len(members) > 2 else members[0]
     if isinstance(kind, type) and issubclass(kind, Enum):
         # A later release may add values. An unknown one must not cost the whole message.
         return {member.value: member for member in kind}.get

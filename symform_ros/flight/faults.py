@@ -90,6 +90,8 @@ class Fault(str, Enum):
 
     # Detected by the coordinator, in the mission.
     STEP_REFUSED = "step_refused"
+    PLANNING_FAILED = "planning_failed"
+    LANDING_UNPLANNED = "landing_unplanned"
     PLAN_LATE = "plan_late"
     MOVE_BLOCKED = "move_blocked"
     SLOT_BLOCKED = "slot_blocked"
@@ -305,12 +307,22 @@ FAULT_TABLE: dict[Fault, FaultSpec] = {
     ),
     Fault.JOIN_FAILED: FaultSpec(
         "{drone} could not join: {problem}",
-        "One that is sent up does not arm, or does not climb. It is landed.",
+        "One that is sent up does not arm or climb, or a body may cross its climb for 20 s",
         _Drone.NONE, _Fleet.CONTINUE, can_clear=False,
     ),
     Fault.STEP_REFUSED: FaultSpec(
         "skipped step {number}: {error}",
-        "A step fails the checks in flight",
+        "A step fails the checks in flight, or its planning raises",
+        _Drone.NONE, _Fleet.CONTINUE, can_clear=False,
+    ),
+    Fault.PLANNING_FAILED: FaultSpec(
+        "planning failed: {cause}",
+        "Planning the slots or the way to them raises or takes 60 s. It is tried again.",
+        _Drone.NONE, _Fleet.HOLD, can_clear=True,
+    ),
+    Fault.LANDING_UNPLANNED: FaultSpec(
+        "each drone will look for a spot itself, since the landing has no plan: {cause}",
+        "Planning a landing raises, or takes 60 s. Each drone lands on a free spot near it.",
         _Drone.NONE, _Fleet.CONTINUE, can_clear=False,
     ),
     Fault.PLAN_LATE: FaultSpec(
@@ -329,8 +341,8 @@ FAULT_TABLE: dict[Fault, FaultSpec] = {
         _Drone.NONE, _Fleet.HOLD, can_clear=True,
     ),
     Fault.MOVE_INTERRUPTED: FaultSpec(
-        "gave up the move: the fleet or its coordinator has changed",
-        "A drone joins or leaves, or the coordinator restarts, while each flies its own route",
+        "gave up the move, which could not be planned again: {cause}",
+        "After a drone joins or leaves, or a restart, the rest of a move fails the checks",
         _Drone.NONE, _Fleet.CONTINUE, can_clear=False,
     ),
     Fault.BODY_LOST: FaultSpec(

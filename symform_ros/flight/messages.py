@@ -113,8 +113,10 @@ class Order:
     occupied: tuple[Vector, ...] = ()  # places where a drone whose pose is rejected may be lying
     causes: tuple[tuple[int, str], ...] = ()  # each dropped drone, and the value of its Fault
     ended_early: bool = False  # whether the operator began the landing before the time was up
-    held_in: Phase | None = None  # TAKEOFF or LANDING, if the operator's hold has interrupted it
+    held_in: Phase | None = None  # TAKEOFF or LANDING, if a hold has interrupted it for any drone
     holds: int = 0  # how many holds were asked for, by which a script tells its own from others'
+    clock: float = 0.0  # s since the mission began, less any without a coordinator
+    handover: str = ""  # the rest of the mission's state, which only a coordinator reads
 
     def phase_of(self, drone: int) -> Phase:
         """Return the phase that one drone is to fly. A landing or a kill is for all."""

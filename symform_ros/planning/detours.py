@@ -13,6 +13,7 @@ from symform_ros.arrays import Array, norm, vectors
 from symform_ros.control.formation import Formation
 from symform_ros.control.motion import Motion, Move, Reference
 from symform_ros.control.proximity import separation
+from symform_ros.planning._cancellation import stop_if_cancelled
 from symform_ros.safety.limits import Limits
 from symform_ros.safety.obstacles import Obstacles
 from symform_ros.scenario._envelope import Envelope
@@ -54,6 +55,7 @@ class DetourPlanner:
         Each detour clears the earliest violation that is left.
         """
         for detour_count in range(_MAX_DETOURS + 1):
+            stop_if_cancelled()
             times = sample_times(motion, self._begin)
             violations = self._violations(self._slots(motion, times))
             if not violations.any():

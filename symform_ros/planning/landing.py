@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from symform_ros.arrays import Array, norm, vector
+from symform_ros.planning._cancellation import stop_if_cancelled
 from symform_ros.planning.route_search import RouteSearch
 from symform_ros.planning.spots import SpotFinder
 from symform_ros.safety.obstacles import Solid
@@ -19,6 +20,7 @@ _OVERHEAD = 0.3  # m from its spot, within which a drone comes down without chan
 _MIN_LEG = 0.02  # m; a shorter leg of a route is left out
 _EXTRA_CLEARANCES = (0.2, 0.01)  # m beyond the filter's standoff: if there is room, and at least
 _SEARCH_REACH = 4.0  # m round a drone and its spot, within which a search goes round other drones
+_AFAR = 4.0  # m beyond the outermost spot, from which a fleet's routes run together
 _MAX_TRIED = 16  # of the nearest drones, for each place in line
 _MAX_SEARCHED = 60  # drones. In a larger fleet a search round the others would take too long.
 
@@ -33,6 +35,7 @@ class LandingProblem:
     errors: Array  # (n,) of their horizontal positions
     others: Array = field(default_factory=lambda: np.zeros((0, 3)))  # (m, 3)
     other_errors: Array = field(default_factory=lambda: np.zeros(0))  # (m,)
+    spots: Array | None = None  # (n, 3), if they have been chosen already
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,8 @@ def spot_finder(scenario: Scenario, problem: LandingProblem) -> SpotFinder:
 
 def landing_spots(finder: SpotFinder, problem: LandingProblem) -> Array:
     """Return each drone's spot (n, 3), or NaN. The lowest drone has the first choice."""
+    if problem.spots is not None:
+        return problem.spots
     wanted = problem.positions
     if problem.pads is not None:
         wanted = problem.pads * (1, 1, 0) + (0, 0, finder.approach_height)
@@ -73,7 +78,7 @@ def plan_landing(scenario: Scenario, problem: LandingProblem) -> LandingPlan:
     finder = spot_finder(scenario, problem)
     spots = landing_spots(finder, problem)
     router = _Router(scenario, finder, problem, spots)
-    distances = norm(problem.positions - spots)
+    distances = _distances_to_go(problem.positions, spots)
     waiting = [drone for drone in np.argsort(distances).tolist() if np.isfinite(distances[drone])]
     routes: dict[int, Array] = {}
     while found := (
@@ -83,6 +88,7 @@ def plan_landing(scenario: Scenario, problem: LandingProblem) -> LandingPlan:
         )
         or _first_route(router.ignoring_drones, waiting)
     ):
+        stop_if_cancelled()
         drone, route = found
         routes[drone] = _without_short_legs(route)
         router.on_landed(drone)
@@ -96,8 +102,9 @@ def plan_return(scenario: Scenario, problem: LandingProblem) -> LandingPlan:
 
     One that is still overhead, as after a take-off that was stopped, comes straight down.
     """
-    assert problem.pads is not None
-    route = np.vstack([problem.positions, problem.pads])
+    goal = problem.pads if problem.spots is None else problem.spots
+    assert goal is not None
+    route = np.vstack([problem.positions, goal])
     if norm(route[0, :2] - route[1, :2]) < _OVERHEAD:
         return LandingPlan({0: route}, [], [], spot_finder(scenario, problem).distance)
     return plan_landing(scenario, problem)
@@ -185,6 +192,21 @@ class _Router:
         radius = max(self.distance - clearance, _MIN_LEG)
         spheres = (Solid(vector(at), vector(at), radius) for at in self._positions[is_near])
         return RouteSearch(self._limits, (*self._limits.obstacles, *spheres), clearance)
+
+
+def _distances_to_go(positions: Array, spots: Array) -> Array:
+    """Return the distances (n,) by which the drones line up, in m, or NaN for one with no spot.
+
+    Each counts to its own spot. But a fleet that comes from afar shares one way, on which a drone
+    that waited for one behind it would block that one. So then all count to the spots' centre.
+    """
+    has_spot: Array = np.isfinite(spots[:, 0])
+    if has_spot.any():
+        center = spots[has_spot].mean(axis=0)
+        radius = norm(spots[has_spot, :2] - center[:2]).max()
+        if norm(positions[:, :2] - center[:2]).min() > radius + _AFAR:
+            spots = np.where(has_spot[:, None], center, np.nan)
+    return norm(positions - spots)
 
 
 def _first_route(

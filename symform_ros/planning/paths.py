@@ -15,6 +15,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from symform_ros.arrays import Array, norm
+from symform_ros.planning._cancellation import stop_if_cancelled
 from symform_ros.planning.route_search import RouteSearch
 from symform_ros.safety.limits import Limits
 from symform_ros.safety.obstacles import Obstacles
@@ -116,6 +117,7 @@ class PathPlanner:
         wanted_gaps = np.minimum(self._gaps_at_ends(), _EXTRA_CLEARANCE)
 
         def cost_and_gradient(flat: Array) -> tuple[float, Array]:
+            stop_if_cancelled()
             bends = flat.reshape(guess.shape)
             positions = self._positions(bends, self._s)
             penalties = [self._spacing_penalty(positions, *spacing) for spacing in spacings]

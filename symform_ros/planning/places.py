@@ -4,6 +4,7 @@ Such a step ends in a formation like any other: an irregular one, with one slot 
 So the same law and the same safety filter fly it.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -52,7 +53,37 @@ def placed(
         positions = _to_places(scenario, names, starts, step)
     spec = with_own_places(step.applied_to(route.spec), members, positions[-1])
     motion = Motion(spline=Spline.through(positions, begin))
-    return Route(scenario, spec, build_formation(scenario, spec), motion, begin)
+    return Route(scenario, spec, build_formation(scenario, spec), motion, begin, own_step=step)
+
+
+def _resumed(goal: Route, interrupted: Route, starts: Array, time: float) -> Route:
+    """Return the route that flies what is left of an `interrupted` one, or raise InputError.
+
+    The drones of `goal` are at rest at `starts` (n, 3), in m, and each ends at its place in it.
+    """
+    step = interrupted.own_step
+    assert step and goal.spec.own_places
+    scenario = goal.scenario
+    seconds = interrupted.seconds_left
+    places = np.array([place for _, place in goal.spec.own_places])
+    if step.places:
+        knots = transfer(scenario, starts, places, step.speed, seconds if step.duration else None)
+        spline = Spline.through(knots, time)
+    else:
+        members = [drone for drone, _ in goal.spec.own_places]
+        origins = np.zeros((len(scenario.names), 3))
+        times, paths = sampled(
+            trajectories_of(scenario, step), scenario.names, origins, step.duration
+        )
+        was_flying = np.isin(members, [drone for drone, _ in interrupted.spec.own_places or ()])
+        knots = places + (paths - paths[-1])[:, members] * was_flying[:, None]
+        left = slice(-math.ceil(seconds / KNOT_SPACING) - 1, None)
+        names = [scenario.names[drone] for drone in members]
+        if reasons := list(violations(scenario, names, times[left], knots[left])):
+            raise InputError(" ".join(reasons))
+        spline = Spline.through(from_rest_to_rest(scenario, knots), 0.0)
+        spline = replace(spline, begin=time + seconds - spline.end)
+    return replace(goal, motion=Motion(spline=spline), begin=time, own_step=step)
 
 
 def with_own_places(spec: FormationSpec, members: Sequence[int], places: Array) -> FormationSpec:

@@ -1,7 +1,7 @@
 """A route: the formation that a fleet is to reach, and the timed moves that take it there."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 
@@ -52,6 +52,8 @@ class Route:
     motion: Motion = Motion()
     begin: float = 0.0  # s, on the reference's clock
     obstacle: int | None = None  # the index of one that no detour or route gets past
+    own_step: Step | None = None  # the one that gave the drones the spline's ways
+    seconds_left: float = 0.0  # of that step, while it is interrupted and has no spline
 
     def slots(self) -> tuple[Array, Array]:
         """Return sample times, and the reference (times, n, 3) at those."""
@@ -126,6 +128,8 @@ class Route:
         If no way there is found, the law and the safety filter take the drones to their places.
         """
         spline = self.motion.spline
+        is_under_way = spline is not None and spline.end > time
+        route = replace(self, begin=time, own_step=self.own_step if is_under_way else None)
         ahead = Reference(self.formation, self.motion).final[None]
         if spline:
             ahead = ahead + np.array(spline.part(time, math.inf).points)
@@ -134,9 +138,9 @@ class Route:
         try:
             approach = transfer(self.scenario, positions, ahead[0])
         except InputError:
-            return replace(self, motion=Motion(), begin=time)
+            return replace(route, motion=Motion())
         knots = np.concatenate([approach[:-1], from_rest_to_rest(self.scenario, ahead)])
-        return replace(self, motion=Motion(spline=Spline.through(knots, time)), begin=time)
+        return replace(route, motion=Motion(spline=Spline.through(knots, time)))
 
     def _with_transits(
         self, motion: Motion, positions: Array, time: float, before_moves: bool = False
@@ -251,8 +255,19 @@ class Route:
 
     def cut_short(self, time: float) -> "Route":
         """Return the route that ends where the drones' own trajectories are at this time."""
+        return self.at_places(vectors(Reference(self.formation, self.motion).at(time)))
+
+    def interrupted(self, time: float) -> "Route":
+        """Return the route with the same goal, whose spline is to be planned again."""
+        spline = self.motion.spline
+        if spline is None:
+            return self
+        seconds_left = max(spline.end - time, 0.0) if self.own_step else 0.0
+        return replace(self, motion=Motion(), seconds_left=seconds_left)
+
+    def at_places(self, places: Sequence[Vector]) -> "Route":
+        """Return the route on which the drones rest at these places of their own, in m."""
         members = [drone for drone, _ in self.spec.own_places or ()]
-        places = vectors(Reference(self.formation, self.motion).at(time))
         spec = replace(self.spec, own_places=tuple(zip(members, places, strict=True)))
         return Route(self.scenario, spec, build_formation(self.scenario, spec))
 

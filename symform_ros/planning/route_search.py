@@ -12,6 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from symform_ros.arrays import Array, norm, vector
+from symform_ros.planning._cancellation import stop_if_cancelled
 from symform_ros.safety.limits import Limits
 from symform_ros.safety.obstacles import Obstacles, Solid
 
@@ -67,6 +68,7 @@ class RouteSearch:
         parent = np.zeros(len(nodes), dtype=int)
         is_open = np.ones(len(nodes), dtype=bool)
         while (estimate := np.where(is_open, cost + to_goal, np.inf)).min() < np.inf:
+            stop_if_cancelled()
             node = int(estimate.argmin())
             if node == 1:
                 return nodes[_path_to(node, parent)]

@@ -129,18 +129,28 @@ def test_faults_of_different_kinds_count_together():
     assert flight.fly_for(3).mission.order.dropped == (1,)
 
 
-def test_faults_that_are_far_apart_or_of_different_drones_do_not():
+def fault_counter():
+    """Return a function that counts one drone's lost pose, and returns any final alarm."""
     recurrences = Recurrences()
-    alarm = Alarm.of(Fault.POSE_LOST)
-    assert not any(recurrences.count(0, alarm, (0, 0, 0), 21.0 * n) for n in range(20))
-    assert not any(recurrences.count(n, alarm, (0, 0, 0), 0.0) for n in range(1, 9))
-    assert recurrences.count(0, alarm, (0, 0, 0), 402.0).fault is Fault.POSE_LOST
+
+    def count(drone, time):
+        nonlocal recurrences
+        recurrences, final = recurrences.count(drone, Alarm.of(Fault.POSE_LOST), (0, 0, 0), time)
+        return final
+
+    return count
+
+
+def test_faults_that_are_far_apart_or_of_different_drones_do_not():
+    count = fault_counter()
+    assert not any(count(0, 21.0 * n) for n in range(20))
+    assert not any(count(n, 400.0) for n in range(1, 9))
+    assert count(0, 402.0).fault is Fault.POSE_LOST
 
 
 def test_a_fault_that_flickers_counts_once_a_second():
-    recurrences = Recurrences()
-    alarm = Alarm.of(Fault.POSE_LOST)
-    finals = [recurrences.count(0, alarm, (0, 0, 0), 0.25 * n) for n in range(13)]
+    count = fault_counter()
+    finals = [count(0, 0.25 * n) for n in range(13)]
     assert [bool(final) for final in finals] == [False] * 12 + [True]
 
 

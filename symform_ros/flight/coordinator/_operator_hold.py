@@ -2,12 +2,10 @@
 
 The order's `held_in` names a take-off or a landing that the hold has interrupted. In a take-off, a
 drone that is still near the ground is set down and disarmed by its bridge, and is armed again on
-resume. In a landing the phase stays, and each drone stops on its route.
+resume. In a landing, of the fleet or of one drone, each stops on its route.
 """
 
-from dataclasses import replace
-
-from symform_ros.flight.coordinator import ready, roster_changes
+from symform_ros.flight.coordinator import _transitions, ready, roster_changes
 from symform_ros.flight.coordinator.context import ARMING_TIMEOUT, MissionContext
 from symform_ros.flight.faults import Alarm, Fault
 from symform_ros.flight.messages import IN_THE_AIR, MESSAGE_TIMEOUT, Phase, Stage
@@ -23,11 +21,7 @@ def may_hold(context: MissionContext) -> bool:
 def hold(context: MissionContext, now: float) -> None:
     """Stop the fleet until `resume`."""
     phase = context.phase
-    interrupted = {Phase.ARMING: Phase.TAKEOFF, Phase.TAKEOFF: phase, Phase.LANDING: phase}
-    held_in = interrupted.get(phase, context.order.held_in)
-    holds = context.order.holds + 1
-    context.order = replace(context.order, paused=True, held_in=held_in, holds=holds)
-    context.rearming = ()
+    context.apply(_transitions.hold)
     context.events.append("holding for the operator")
     if phase in (Phase.GROUND, Phase.LANDING):
         context.phase_started_at = now
@@ -40,22 +34,19 @@ def hold(context: MissionContext, now: float) -> None:
 
 def resume(context: MissionContext, now: float) -> None:
     """End a pause. A take-off goes on by `resume_takeoff`."""
-    held_in = context.order.held_in
-    context.order = replace(context.order, paused=False)
-    context.unblocked_at = now
-    if held_in is Phase.LANDING:
-        context.order = replace(context.order, held_in=None)
+    if context.phase is Phase.LANDING:
         context.events.append("landing")
     if context.phase in (Phase.GROUND, Phase.LANDING):
         context.phase_started_at = now
-    roster_changes.resume(context)
+    context.unblocked_at = now
+    context.apply(_transitions.resume)
 
 
 def has_timed_out(context: MissionContext, now: float) -> bool:
     """Say whether a pause has lasted for the flight's duration, with nobody there to end it."""
     is_attended = context.attended or context.heartbeat.is_leading
     is_long = context.time_in_phase(now) > context.duration
-    return context.order.paused and is_long and not is_attended
+    return context.state.paused and is_long and not is_attended
 
 
 def resume_takeoff(context: MissionContext, now: float) -> None:
@@ -66,17 +57,16 @@ def resume_takeoff(context: MissionContext, now: float) -> None:
     grounded = [drone for drone in roster.members if roster.last_stage(drone) is not Stage.FLYING]
     waited = now - context.unblocked_at
     if not grounded:
-        context.rearming = ()
-        context.order = replace(context.order, held_in=None)
+        context.apply(_transitions.climb_on)
         roster.restart_grace_periods(now)
         context.enter(Phase.TAKEOFF, now, "taking off")
-    elif context.rearming:
+    elif context.state.rearming:
         if waited > ARMING_TIMEOUT:
             context.respond(ready.arming_alarm(context, grounded, now), now)
     elif problems := ready.describe_problems(context, grounded, now):
         if waited > context.scenario.safety.ready_timeout:
             context.respond(Alarm.of(Fault.NOT_READY, problems=problems), now)
     else:
-        context.rearming = tuple(grounded)
+        context.apply(_transitions.arm_again, tuple(grounded))
         context.unblocked_at = now
         context.events.append("arming")

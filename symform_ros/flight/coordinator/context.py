@@ -1,24 +1,27 @@
-"""The coordinator's state, and the only three ways to change its phase."""
+"""The coordinator's parts, and the one writer of the mission's state."""
 
 import math
-from dataclasses import dataclass, replace
-from itertools import zip_longest
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, Concatenate, ParamSpec
 
 import numpy as np
 
-from symform_ros.arrays import Array, Vector
+from symform_ros._timer import Lasting
+from symform_ros.arrays import Array, Vector, vectors
 from symform_ros.errors import InputError
 from symform_ros.flight.body_tracks import BodyTracks
-from symform_ros.flight.coordinator import script_heartbeat, teleop
-from symform_ros.flight.coordinator._recurrence import Recurrences
-from symform_ros.flight.coordinator.following import Following
-from symform_ros.flight.coordinator.jobs import JobQueue, Runner, run_at_once
+from symform_ros.flight.coordinator import _transitions, script_heartbeat, teleop
+from symform_ros.flight.coordinator._state import MissionState
+from symform_ros.flight.coordinator._state import RosterChange as RosterChange
+from symform_ros.flight.coordinator.jobs import Job, JobQueue, Runner, _reason_for, run_at_once
 from symform_ros.flight.coordinator.landing import LandingSequencer
 from symform_ros.flight.coordinator.navigator import Navigator
 from symform_ros.flight.coordinator.response_reports import ResponseReports
 from symform_ros.flight.coordinator.roster import Roster
 from symform_ros.flight.faults import Alarm, Fault, FleetResponse
-from symform_ros.flight.messages import Order, Phase
+from symform_ros.flight.messages import IN_THE_AIR, Order, Phase
 from symform_ros.flight.tickets import new_token
 from symform_ros.planning.design import Design
 from symform_ros.scenario.takeoff import takeoff_heights
@@ -28,22 +31,18 @@ TAKEOFF_TIMEOUT = 20.0  # s, beyond the climb itself
 HEIGHT_TOLERANCE = 0.3  # m below its take-off height, from which a drone has arrived
 _LANDING_TIMEOUT = 90.0  # s, beyond the descent itself
 _SLOWEST_VERTICAL_SPEED = 0.5  # m/s that the time-outs assume of the default vehicle
+_RETRY_DELAY = 1.5  # s before planning that has failed is tried again
 
 WORKING_PHASES = (Phase.FORMATION, Phase.CALIBRATION)  # those that count towards `elapsed`
 
-
-@dataclass(frozen=True)
-class RosterChange:
-    """The one drone that is joining or leaving, and its own phase. See roster_changes.py."""
-
-    drone: int
-    phase: Phase
-    since: float  # s
-    is_held: bool = False  # whether the operator has stopped its landing
+_Arguments = ParamSpec("_Arguments")
 
 
 class MissionContext:
     """What the phases, the fault monitoring and the operator's requests all work on.
+
+    `state` is the mission. It changes only by `apply`, which also derives the order from it. A
+    successor can do without the rest: it is what the drones report, and the time-outs.
 
     The phase changes only by `enter`, `land` or `respond`. So a search for those finds every
     transition, and `respond` is the only one of them that a fault takes to a landing.
@@ -65,46 +64,55 @@ class MissionContext:
         self.attended = attended  # whether an operator is there to resume or kill
         self.is_real = attended and not simulated  # real drones always have an operator
 
-        self.order = Order(Phase.GROUND, scenario.formation, run=new_token())
+        self._state = MissionState.before_takeoff(scenario, new_token())
+        self._order = self._state.written_into(Order(Phase.GROUND, scenario.formation))
         self.events: list[str] = []  # for the operator, and not yet sent
         self.roster = Roster(scenario, simulated)
-        self.roster.exclude(set(self.roster.members) - set(scenario.takeoff_indices))
+        self.roster.exclude(set(self._state.spares))
         self.response_reports = ResponseReports(scenario.names)
         # Scripts and joysticks send in wall time, so a fast simulation needs longer time-outs.
         time_scale = max(scenario.sim.speed, 1.0) if simulated else 1.0
         self.teleop = teleop.Teleop(time_scale * teleop.TIMEOUT)
         self.heartbeat = script_heartbeat.ScriptHeartbeat(time_scale * script_heartbeat.TIMEOUT)
-        self.navigator = Navigator(design, self.roster, self.order.run, self.teleop)
+        self.navigator = Navigator(design, self.roster, self._state.run, self.teleop)
         self.bodies = BodyTracks(scenario)
         self.landing = LandingSequencer(scenario, self.roster, self.bodies)
         self.jobs = JobQueue(runner, self._situation)
 
         self.elapsed = 0.0  # s spent in WORKING_PHASES
+        self._began_at = now  # when the mission's clock read zero
         self.phase_started_at = now
         self.unblocked_at = now  # when the phase last made progress, or had a reason to wait
         self.last_moving_at = -math.inf  # on the reference's clock
-        self.landing_deadline = -math.inf
-        self.faulty: dict[int, Alarm | None] = {}  # members that cannot be expected to give way
-        self.current_step = 0  # the scenario's step that is being flown, from 1; 0 for none
-        self.steps_taken = 0  # these two reach the order by `refresh_order`
-        self.changes_taken = 0
+        self.landing_deadline = now
+        self.plans_again_at = now  # after planning has failed
+        self.handover_is_heard = Lasting()
+        self.climb_is_clear = Lasting()  # that of a spare which waits to arm
         self.is_resuming = False  # whether a holding fleet waits only for its plan
-        self.was_interrupted = False  # whether the formation has had to start again from a hold
+        self.faulty: dict[int, Alarm | None] = {}  # members that cannot be expected to give way
         self.warned_of_armed_drones = False
-        self.law_alarm: Alarm | None = None  # the first, for which the fleet holds and then lands
         self.resets: dict[int, Vector] = {}  # each drone's State.reset, as it was last announced
         self.lost_bodies: set[int] = set()  # as last announced
-        self.following: Following | None = None
-        self.change: RosterChange | None = None
-        self.to_replace: list[int] = []  # lost drones, for which spares are yet to join
-        self.unused_spares = sorted(self.roster.excluded)  # those that have not been sent up
-        self.rearming: tuple[int, ...] = ()  # members that arm again, after a hold in the take-off
-        self.recurrences = Recurrences()
+
+    @property
+    def state(self) -> MissionState:
+        """The mission."""
+        return self._state
+
+    @property
+    def order(self) -> Order:
+        """The order that carries `state`, and what is observed of the drones."""
+        return self._order
+
+    @order.setter
+    def order(self, order: Order) -> None:
+        self._order = order
+        self.apply(lambda _: MissionState.of(order))
 
     @property
     def phase(self) -> Phase:
         """The present phase."""
-        return self.order.phase
+        return self._state.phase
 
     @property
     def vertical_speed(self) -> float:
@@ -120,37 +128,86 @@ class MissionContext:
         """Return where the members would set out from, if they held now: (members, 3), m."""
         members = self.roster.members
         starts = self.roster.stopping_points(members, now)
-        is_held_in_takeoff = self.order.held_in is Phase.TAKEOFF
+        is_held_in_takeoff = self._state.held_in is Phase.TAKEOFF
         if self.phase in (Phase.GROUND, Phase.ARMING, Phase.TAKEOFF) or is_held_in_takeoff:
             return np.column_stack([starts[:, :2], takeoff_heights(self.scenario)[members]])
         return starts
 
-    def refresh_order(self) -> None:
-        """Bring the order up to date with the navigator.
+    def apply(
+        self,
+        transition: Callable[Concatenate[MissionState, _Arguments], MissionState],
+        *args: _Arguments.args,
+        **kwargs: _Arguments.kwargs,
+    ) -> None:
+        """Go to the state that a transition returns. The order and the roster follow."""
+        state = transition(self._state, *args, **kwargs)
+        if state != self._state:
+            self._state = state
+            self._order = state.written_into(self._order)
+            self.roster.follow(state.members, state.spares, state.dropped)
 
-        A step or a change is counted only in an order that also carries its route. Otherwise a
-        coordinator that took over from that order would never fly it.
-        """
-        order = replace(self.order, scripted=self.heartbeat.is_leading)
-        if not self.navigator.is_changing_plans:
-            order = replace(order, steps_done=self.steps_taken, changes=self.changes_taken)
-        order = self.navigator.fill_order(order)
-        own_phases = dict.fromkeys(sorted(self.roster.excluded), Phase.GROUND)
-        own_phases |= dict.fromkeys(self.rearming, Phase.ARMING)
-        if self.change:
-            own_phases.setdefault(self.change.drone, self.change.phase)
-        is_settled = order.settled and not (self.change or self.following)
-        self.order = replace(order, own_phases=tuple(own_phases.items()), settled=is_settled)
+    def observe(self, **fields: Any) -> None:
+        """Set fields of the order that are no part of the state, since they are measured anew."""
+        if any(getattr(self._order, name) != value for name, value in fields.items()):
+            self._order = replace(self._order, **fields)
+
+    def restore(self, state: MissionState, last_order: Order, now: float) -> None:
+        """Go on from another coordinator's state. Every time-out begins again."""
+        self._order = replace(last_order, descents=())
+        self.apply(lambda _: state)
+        self.navigator.restore(state)
+        self.landing.restore(state)
+        self.roster.restore(state.last_seen, now)
+        self.faulty = {drone: None for drone in last_order.avoid if drone in state.members}
+        if state.scripted:
+            self.heartbeat.expect(now)
+        self.elapsed = state.elapsed
+        self._began_at = now - state.clock
+        self.last_moving_at = state.progress if state.was_interrupted else -math.inf
+        self.phase_started_at = now
+        self.unblocked_at = now
+        self._allow_for_landing(now)
+
+    def refresh_order(self) -> None:
+        """Take what the navigator and the landing have planned into the state."""
+        navigator = self.navigator
+
+        def refreshed(state: MissionState) -> MissionState:
+            state = _transitions.set_scripted(state, self.heartbeat.is_leading)
+            if not navigator.is_changing_plans:
+                state = _transitions.confirm(state)
+            return self.landing.fill_state(navigator.fill_state(state))
+
+        self.apply(refreshed)
+        state = self._state
+        is_busy = navigator.is_moving or state.change or state.following or state.requested
+        self.observe(pace=navigator.pace, settled=not is_busy)
+
+    def stamp_order(self, now: float) -> Order:
+        """Return the order as it is to be sent, with the clocks' readings and the bodies."""
+        stamped = self.navigator.stamp_order(self._order)
+        self.apply(_transitions.stamp, self._clock(now), round(self.elapsed, 2), stamped.progress)
+        self.observe(center=stamped.center, velocity=stamped.velocity)
+        if spheres := self.bodies.spheres(now):
+            centers = vectors(spheres.center.round(2))
+            self.observe(bodies=tuple(zip(centers, spheres.radius.round(2).tolist(), strict=True)))
+        return self._order
 
     def enter(self, phase: Phase, now: float, event: str = "") -> None:
-        """Change the phase, and tell the operator if an `event` is given."""
+        """Change the phase, and tell the operator if an `event` is given.
+
+        Tickets are collected once, at the start, so that a coordinator left running commands no
+        later flight. Only a kill collects them again.
+        """
         if phase is Phase.ARMING:
             self.landing.record_pads(self.roster.members)
         if self.phase is Phase.GROUND or phase is Phase.KILL:
-            self._collect_tickets(include_excluded=phase is Phase.KILL)
+            self.apply(_transitions.collect_tickets, self.roster.tickets, phase is Phase.KILL)
         if self.phase is Phase.FORMATION:
             self.navigator.halt()
-        self.order = replace(self.order, phase=phase, descents=())
+        self.apply(_transitions.enter, phase)
+        self.observe(descents=())
+        self.refresh_order()
         self.phase_started_at = now
         self.unblocked_at = now
         self.is_resuming = False
@@ -159,15 +216,13 @@ class MissionContext:
 
     def land(self, now: float, failure: str = "") -> None:
         """Land the fleet. With no `failure`, that is the flight's normal end."""
-        if self.phase is Phase.LANDING:
+        if self.phase in (Phase.LANDING, Phase.KILL):
             return
-        self.order = replace(self.order, failure=failure, paused=False, held_in=None)
-        self.rearming = ()
-        if self.navigator.is_moving or self.following:
+        if self.navigator.is_moving or self._state.following:
             self.skip_current_step()
-        self.change = None
+        self.apply(_transitions.end, failure)
         self.landing.reset()
-        self.landing_deadline = now + _LANDING_TIMEOUT + self._landing_path() / self.vertical_speed
+        self._allow_for_landing(now)
         self.enter(Phase.LANDING, now, f"landing: {failure}" if failure else "landing")
 
     def allow_for_routes(self, now: float) -> None:
@@ -176,107 +231,132 @@ class MissionContext:
         self.landing_deadline = max(self.landing_deadline, now + seconds)
 
     def respond(self, alarm: Alarm, now: float) -> None:
-        """Do what the fault table says that the fleet does."""
+        """Do what the fault table says that the fleet does. Only a fleet in flight holds."""
         response = alarm.fault.spec.fleet
         if response is FleetResponse.KILL:
-            self.order = replace(self.order, failure=alarm.text, paused=False, held_in=None)
+            self.apply(_transitions.end, alarm.text)
             self.landing_deadline = now + _LANDING_TIMEOUT
             self.enter(Phase.KILL, now, "killing the motors")
         elif response is FleetResponse.LAND:
             self.land(now, alarm.text)
-        elif response is FleetResponse.HOLD:
+        elif response is FleetResponse.HOLD and self.phase in IN_THE_AIR:
             self._hold_for(alarm, now)
         else:
             self.events.append(alarm.text)
 
+    def count_fault(self, drone: int | None, alarm: Alarm, now: float) -> Alarm | None:
+        """Count a drone's or the mission's new fault. Return its alarm if it keeps returning."""
+        place = self._order.current_center if drone is None else self.roster.positions[drone]
+        recurrences, final = self._state.recurrences.count(drone, alarm, place, self._clock(now))
+        self.apply(_transitions.count_fault, recurrences)
+        return final
+
+    def start_job(self, job: Job, now: float) -> None:
+        """Start planning that the mission cannot go on without."""
+
+        def answer(refusal: str) -> None:
+            if refusal:
+                self._on_planning_failed(refusal, now)
+
+        self.jobs.start(job, now, answer)
+
+    @contextmanager
+    def planning(self, now: float) -> Iterator[None]:
+        """Make a fault of any exception in planning that is too brief to be a job."""
+        try:
+            yield
+        except Exception as error:
+            self._on_planning_failed(_reason_for(error), now)
+
+    def assign_slots(self, now: float) -> None:
+        """Start the job that gives each member a slot. That also ends a change of the roster."""
+
+        def on_assigned(is_safe: bool, now: float) -> None:
+            self.apply(_transitions.change_roster, None)
+            if not is_safe:
+                self.respond(Alarm.of(Fault.NO_SAFE_FORMATION, count=len(self.roster.members)), now)
+
+        job = self.navigator.slots_job(now, self.on_move_interrupted)
+        self.start_job(job.then(on_assigned), now)
+
+    def plan_landing(self, now: float, only: int | None = None) -> None:
+        """Start planning the fleet's landing, or `only` one drone's. They land even if it fails."""
+
+        def on_planned(without_route: list[int], now: float) -> None:
+            self.allow_for_routes(now)
+            if without_route:
+                names = ", ".join(self.scenario.names[drone] for drone in without_route)
+                self.respond(Alarm.of(Fault.NO_LANDING_ROUTE, drones=names), now)
+
+        def answer(refusal: str) -> None:
+            if refusal:
+                self.landing.give_up()
+                self.respond(Alarm.of(Fault.LANDING_UNPLANNED, cause=refusal), now)
+
+        self.jobs.start(self.landing.job(self._order, now, only).then(on_planned), now, answer)
+
     def drop(self, drone: int, alarm: Alarm, now: float) -> None:
         """Take a drone out of the fleet for a fault, and record which."""
+        self.apply(_transitions.drop, drone, alarm.fault)
         self.roster.drop(drone, now)
-        causes = dict(self.order.causes) | {drone: alarm.fault.value}
-        self.order = replace(self.order, causes=tuple(causes.items()))
         self.events.append(f"{self.scenario.names[drone]} is lost: {alarm.text}")
 
     def skip_current_step(self) -> None:
         """Record that the scenario's step that is being flown will not be completed."""
-        if self.current_step:
-            self.order = replace(self.order, skipped=(*self.order.skipped, self.current_step))
-        self.current_step = 0
+        self.apply(_transitions.skip_step)
 
     def on_members_changed(self) -> None:
-        """Drop the plan. Trajectories that were planned for other drones cannot be flown."""
-        if self.navigator.discard_plan():
-            self.skip_current_step()
-            self.order = replace(self.order, given_up=self.order.given_up + 1)
-            self.events.append(Alarm.of(Fault.MOVE_INTERRUPTED).text)
+        """Drop the plan. What is left of a move is planned again, for those that then fly."""
+        self.navigator.discard_plan()
+
+    def on_move_interrupted(self, cause: str) -> None:
+        """Record that a move could not be planned again."""
+        self.skip_current_step()
+        self.apply(_transitions.give_up)
+        self.events.append(Alarm.of(Fault.MOVE_INTERRUPTED, cause=cause).text)
 
     def require_no_roster_change(self) -> None:
         """Raise InputError while a drone joins or leaves."""
-        if self.change:
-            name = self.scenario.names[self.change.drone]
+        if self._state.change:
+            name = self.scenario.names[self._state.change.drone]
             raise InputError(f"{name} is still joining or leaving the fleet. Wait for it.")
 
     def call_up(self, drone: int) -> None:
         """Have a drone that is on the ground obey the orders."""
-        self.roster.exclude(self.roster.excluded - {drone})
-        self.unused_spares = [spare for spare in self.unused_spares if spare != drone]
-        if self.roster.dropped.pop(drone, None) is not None:
-            dropped = tuple(self.roster.dropped)
-            self.order = replace(
-                self.order, dropped=dropped, rejoined=(*self.order.rejoined, drone)
-            )
-        self.set_ticket(drone, self.roster.tickets[drone])
+        self.apply(_transitions.call_up, drone, self.roster.tickets[drone])
         self.landing.record_pads([drone])
-
-    def stand_down(self, drone: int) -> None:
-        """Make a drone that is down a spare."""
-        self.roster.exclude(self.roster.excluded | {drone})
-        self.set_ticket(drone, 0)
-
-    def set_ticket(self, drone: int, ticket: int) -> None:
-        """Put a drone's ticket in the order. With 0 it takes none, and prepares to fly again."""
-        tickets = list(self.order.tickets)
-        tickets[drone] = ticket
-        self.order = replace(self.order, tickets=tuple(tickets))
 
     def give_up_move(self) -> bool:
         """Stop the reference where it is. Say whether that abandons a move of the centre."""
-        self.order = replace(self.order, given_up=self.order.given_up + 1)
+        self.apply(_transitions.give_up)
         abandoned = self.navigator.give_up()
         if abandoned:
             self.skip_current_step()
         return abandoned
 
+    def _clock(self, now: float) -> float:
+        return round(now - self._began_at, 2)
+
+    def _on_planning_failed(self, cause: str, now: float) -> None:
+        self.plans_again_at = now + _RETRY_DELAY
+        self.respond(Alarm.of(Fault.PLANNING_FAILED, cause=cause), now)
+
     def _hold_for(self, alarm: Alarm, now: float) -> None:
         """Hold for a fault of the mission, or land if such faults keep returning."""
-        center = self.order.current_center
-        can_clear = alarm.fault.spec.can_clear
-        if can_clear and (final := self.recurrences.count(None, alarm, center, now)):
+        if alarm.fault.spec.can_clear and (final := self.count_fault(None, alarm, now)):
             self.land(now, final.text)
         else:
             self.enter(Phase.HOLD, now, alarm.text)
 
     def _situation(self) -> object:
-        """Return what a job rests on. Its result is used only if this is still the same."""
-        order = self.order
-        return order.phase, order.paused, self.navigator.revision, bool(self.faulty), self.change
+        """Return what a job rests on. It is cancelled once this changes."""
+        state = self._state
+        return state.phase, state.paused, self.navigator.revision, bool(self.faulty), state.change
 
-    def _collect_tickets(self, include_excluded: bool) -> None:
-        """Put the drones' flight tickets in the order.
-
-        This is done once, at the start, so that a coordinator left running commands no later
-        flight. Only a kill collects them again.
-        """
-        pairs = zip_longest(self.roster.tickets, self.order.tickets, fillvalue=0)
-        tickets = [new or old for new, old in pairs]
-        if not include_excluded:
-            for drone in self.roster.excluded:
-                tickets[drone] = 0  # so it accepts no order
-        self.order = replace(self.order, tickets=tuple(tickets))
-
-    def _landing_path(self) -> float:
-        """Return an upper bound on any drone's way to the ground, m."""
+    def _allow_for_landing(self, now: float) -> None:
+        """Set the landing's deadline, by an upper bound on any drone's way to the ground."""
         positions = self.roster.positions
-        height = max(position[2] for position in positions)
+        way = max(position[2] for position in positions)
         if self.scenario.safety.land_at == "start":
-            return height + max(map(math.dist, positions, self.scenario.starts))
-        return height
+            way += max(map(math.dist, positions, self.scenario.starts))
+        self.landing_deadline = now + _LANDING_TIMEOUT + way / self.vertical_speed

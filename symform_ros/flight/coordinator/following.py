@@ -1,24 +1,22 @@
 """Following a tracked body: the velocity with which the formation is driven, as by a joystick."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-import numpy as np
-
-from symform_ros.arrays import ZERO, Array, Vector, vector
+from symform_ros.arrays import ZERO, Vector, vector
 from symform_ros.flight.body_tracks import BodyTracks
 from symform_ros.scenario.model import Scenario, Step
 
 _GAIN = 1.0  # 1/s
 
 
-@dataclass
+@dataclass(frozen=True)
 class Following:
     """A step that follows a body. Its times are on the reference's clock, in s."""
 
     body: int
     begin: float
     end: float
-    offset: Array | None  # m from the body to the formation's centre; None until it is seen
+    offset: Vector | None  # m from the body to the formation's centre; None until it is seen
 
     @classmethod
     def of(cls, scenario: Scenario, step: Step, progress: float) -> "Following | None":
@@ -27,8 +25,19 @@ class Following:
             return None
         body = [body.name for body in scenario.bodies].index(step.follow)
         begin = max(step.at, progress)
-        offset = None if step.offset is None else np.array(step.offset)
-        return cls(body, begin, begin + (step.duration or 0.0), offset)
+        return cls(body, begin, begin + (step.duration or 0.0), step.offset)
+
+    def delayed(self, seconds: float) -> "Following":
+        """Return it so much later."""
+        return replace(self, begin=self.begin + seconds, end=self.end + seconds)
+
+    def with_offset(self, bodies: BodyTracks, goal: Vector, now: float) -> "Following":
+        """Return it with the present offset, if it has none and the body is seen."""
+        if self.offset is None and bodies.is_seen(now)[self.body]:
+            spheres = bodies.spheres(now)
+            assert spheres
+            return replace(self, offset=vector(goal - spheres.center[self.body]))
+        return self
 
     def velocity(self, bodies: BodyTracks, goal: Vector, lead_time: float, now: float) -> Vector:
         """Return w + k (c + w lead_time + offset - goal), in m/s, or zero while the body is lost.
@@ -41,6 +50,5 @@ class Following:
             return ZERO
         position = spheres.center[self.body]
         velocity = spheres.velocity[self.body]
-        if self.offset is None:
-            self.offset = goal - position
-        return vector(velocity + _GAIN * (position + velocity * lead_time + self.offset - goal))
+        offset = goal - position if self.offset is None else self.offset
+        return vector(velocity + _GAIN * (position + velocity * lead_time + offset - goal))

@@ -5,9 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from symform_ros.arrays import Array, Vector, norm, plus, scaled, vectors
+from symform_ros._timer import Periodic
+from symform_ros.arrays import Array, Vector, norm, plus, scaled, vector, vectors
 from symform_ros.control.proximity import separation
 from symform_ros.flight.body_tracks import BodyTracks
+from symform_ros.flight.coordinator._state import MissionState
 from symform_ros.flight.coordinator.jobs import Job
 from symform_ros.flight.coordinator.roster import Roster
 from symform_ros.flight.messages import Descent, Order, Plan, Stage
@@ -27,6 +29,7 @@ from symform_ros.scenario.model import Scenario
 _OFFSETS_PERIOD = 1.0  # s at least between plans of the spots that are kept ready
 _PERIOD_PER_DRONE = 0.025  # s. A fleet too large to fly live is planned for less often.
 _MOVED = 0.1  # m by which a drone must have moved, for those to be planned again
+_AT_ITS_START = 0.02  # m within which a drone's pad is taken to be its start
 _STEERED = (Stage.FLYING, Stage.DESCENDING)
 _ROUTED = (*_STEERED, Stage.BLIND)
 
@@ -43,10 +46,13 @@ class LandingSequencer:
         self._scenario = scenario
         self._roster = roster
         self._bodies = bodies
-        self._pads = Ground(scenario).pads
+        self._starts = vectors(Ground(scenario).pads)
+        self._pads: dict[int, Vector] = {}  # of those that did not take off from their starts
         self._plan: Plan | None = None
-        self._offsets_planned_at = -math.inf
+        self._spacing: float | None = None  # m: the least in that plan
+        self._offsets_timer = Periodic(max(_OFFSETS_PERIOD, len(self._starts) * _PERIOD_PER_DRONE))
         self._offsets_planned_for = np.zeros((0, 3))
+        self._spots: dict[int, Vector] = {}
         self._routes: dict[int, tuple[Vector, ...]] = {}
         self._right_of_way: RightOfWay | None = None
         self._held_at: dict[int, float] = {}  # m along its route at which the operator stopped each
@@ -57,26 +63,47 @@ class LandingSequencer:
         """Whether the fleet's landing has been planned."""
         return self._right_of_way is not None
 
+    def fill_state(self, state: MissionState) -> MissionState:
+        """Return the state with the pads and the spots."""
+        pads = tuple(self._pads.items())
+        return replace(state, pads=pads, spots=tuple(self._spots.items()), spacing=self._spacing)
+
+    def restore(self, state: MissionState) -> None:
+        """Go on from another coordinator's state. The next job finds routes to the same spots."""
+        self._pads = dict(state.pads)
+        self._spots = dict(state.spots)
+        self._spacing = state.spacing
+
     def reset(self) -> None:
-        """Forget the routes, because another landing begins."""
+        """Forget the spots and the routes, because the landing is over or another begins."""
+        self._spots = {}
         self._routes = {}
         self._right_of_way = None
         self.total_length = 0.0
 
+    def give_up(self) -> None:
+        """Do without a plan. Each drone keeps to any route that it has, or finds a spot."""
+        self.reset()
+        self._right_of_way = RightOfWay({}, 0.0)
+
     def record_pads(self, drones: list[int]) -> None:
         """Note where these drones stand, as they take off."""
         for drone in drones:
-            self._pads[drone, :2] = self._roster.positions[drone][:2]
+            x, y, _ = self._roster.positions[drone]
+            self._pads[drone] = (round(x, 2), round(y, 2), self._starts[drone][2])
+            if math.dist(self._pads[drone], self._starts[drone]) < _AT_ITS_START:
+                del self._pads[drone]
 
     def with_offsets(self, order: Order, plan: Plan | None, now: float) -> Order:
         """Return the order with `landing_offsets` for where the drones now are."""
-        self._plan = plan or self._plan
-        if now - self._offsets_planned_at < max(
-            _OFFSETS_PERIOD, len(self._pads) * _PERIOD_PER_DRONE
-        ):
+        if plan and plan is not self._plan:
+            self._plan = plan
+            spacing = float(separation(np.array(plan.points)))
+            self._spacing = round(spacing, 6) if math.isfinite(spacing) else None
+        if not self._offsets_timer.is_due(now):
             return order
-        self._offsets_planned_at = now
-        drones, problem = self._problem(order, now, goes_home=False)
+        drones = self._routed()
+        problem = self._problem(drones, order, now, goes_home=False)
         positions = problem.positions
         before = self._offsets_planned_for
         is_same_fleet = before.shape == positions.shape
@@ -94,7 +121,12 @@ class LandingSequencer:
         If `only` one is to land, it goes home, so that it does not lie under the others.
         """
         goes_home = only is not None or self._scenario.safety.land_at == "start"
-        drones, problem = self._problem(order, now, goes_home, only)
+        drones = [drone for drone in self._routed() if only in (None, drone)]
+        if self._spots:
+            drones = [d for d in drones if d in self._spots and not self._has_diverted(d, now)]
+        problem = self._problem(drones, order, now, goes_home)
+        if self._spots:
+            problem = replace(problem, spots=np.array([self._spots[drone] for drone in drones]))
         planner = plan_landing if only is None else plan_return
 
         def compute() -> tuple[dict[int, Array], RightOfWay]:
@@ -105,6 +137,7 @@ class LandingSequencer:
         def apply(result: tuple[dict[int, Array], RightOfWay], now: float) -> list[int]:
             routes, self._right_of_way = result
             self._routes = {drone: vectors(route) for drone, route in routes.items()}
+            self._spots = {drone: vector(route[-1]) for drone, route in routes.items()}
             self.total_length = sum(norm(np.diff(r, axis=0)).sum() for r in routes.values())
             return [drone for drone in drones if drone not in routes]
 
@@ -117,13 +150,14 @@ class LandingSequencer:
         progress = {}
         for drone in list(self._routes):
             report = self._roster.report(drone, now)
-            if report and report.landing_progress is None:
-                del self._routes[drone]  # it has chosen a spot of its own
+            if self._has_diverted(drone, now):
+                del self._routes[drone]
+                del self._spots[drone]
             elif report and self._is_steered(drone, order, now):
                 progress[drone] = report.landing_progress or 0.0
         descents = (
             self._descent(drone, self._right_of_way, progress)
-            for drone in range(len(self._pads))
+            for drone in range(len(self._starts))
             if self._roster.was_flying(drone)
         )
         if is_held:
@@ -139,6 +173,16 @@ class LandingSequencer:
         cleared = right_of_way.cleared(drone, progress)
         return Descent(drone, self._routes[drone], None if cleared is None else round(cleared, 2))
 
+    def _routed(self) -> list[int]:
+        """Return the members that can fly a landing. Those with faults too, which may clear."""
+        roster = self._roster
+        return [drone for drone in roster.members if roster.last_stage(drone) in _ROUTED]
+
+    def _has_diverted(self, drone: int, now: float) -> bool:
+        """Say whether a drone has left its route for a spot of its own."""
+        report = self._roster.report(drone, now)
+        return report is not None and report.landing_progress is None
+
     def _is_steered(self, drone: int, order: Order, now: float) -> bool:
         """Say whether a drone is in the air and can be expected to fly a route."""
         state = self._roster.state(drone, now)
@@ -146,29 +190,23 @@ class LandingSequencer:
         return bool(is_healthy and state and state.stage in _STEERED and state.position)
 
     def _problem(
-        self, order: Order, now: float, goes_home: bool, only: int | None = None
-    ) -> tuple[list[int], LandingProblem]:
-        """Return the drones that can fly a landing, and the problem with a row for each."""
-        roster = self._roster
-        fleet = range(len(self._pads))
-        # A drone with a fault gets a route too, since it may recover.
-        drones = [drone for drone in roster.members if roster.last_stage(drone) in _ROUTED]
-        drones = [drone for drone in drones if only in (None, drone)]
+        self, drones: list[int], order: Order, now: float, goes_home: bool
+    ) -> LandingProblem:
+        """Return the problem with a row for each of these drones. The others are in their way."""
+        fleet = range(len(self._starts))
         others = sorted(set(fleet) - set(drones))
         errors = np.zeros(len(fleet))
         for drone, horizontal, _ in order.errors:
             errors[drone] = horizontal
         positions = np.array([self._stopping_point(drone, now) for drone in fleet])
         pads = np.array([self._pad(drone, now) for drone in drones]) if goes_home else None
-        spacing = float(separation(np.array(self._plan.points))) if self._plan else math.inf
+        spacing = self._spacing or math.inf
         taken = np.vstack([positions[others], *order.occupied])
         margins = np.append(errors[others], np.zeros(len(order.occupied)))
         if bodies := self._bodies.spheres(now):
             taken = np.vstack([taken, bodies.center])
             margins = np.append(margins, bodies.radius)
-        return drones, LandingProblem(
-            positions[drones], pads, spacing, errors[drones], taken, margins
-        )
+        return LandingProblem(positions[drones], pads, spacing, errors[drones], taken, margins)
 
     def _stopping_point(self, drone: int, now: float) -> Vector:
         position = self._roster.positions[drone]
@@ -179,7 +217,6 @@ class LandingSequencer:
         x, y, z = state.velocity
         return plus(position, plus(scaled((x, y, 0.0), horizontal), (0.0, 0.0, z * vertical)))
 
-    def _pad(self, drone: int, now: float) -> Array:
-        """A drone reports where it took off, since a restarted coordinator did not see that."""
+    def _pad(self, drone: int, now: float) -> Vector:
         report = self._roster.report(drone, now)
-        return np.array(report.pad if report and report.pad else self._pads[drone])
+        return report.pad if report and report.pad else self._pads.get(drone, self._starts[drone])

@@ -1,16 +1,17 @@
 """The coordinator as its node sees it: what comes in, and what goes out when.
 
 What it decides is in phases.py (the state machine), monitoring.py (faults) and requests.py (the
-operator). The plans and references are made in navigator.py, as jobs (jobs.py).
+operator). Those change its state (_state.py) by the functions of _transitions.py. The plans and
+references are made in navigator.py, as jobs (jobs.py).
 """
 
-import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
-from symform_ros.arrays import ZERO, Vector, vectors
-from symform_ros.flight.coordinator import phases, requests
+from symform_ros._timer import Periodic
+from symform_ros.arrays import ZERO, Vector
+from symform_ros.flight.coordinator import phases, requests, takeover
+from symform_ros.flight.coordinator._state import MissionState
 from symform_ros.flight.coordinator.context import WORKING_PHASES, MissionContext
 from symform_ros.flight.coordinator.jobs import Answer, Job, Request, Runner, run_at_once
 from symform_ros.flight.messages import IN_THE_AIR, Consensus, Order, Phase, Plan, Script
@@ -22,7 +23,6 @@ _UPDATE_PERIOD = 0.1  # s between updates of the state machine
 # of the orders, or 0.004 times in 100 one-minute flights of six drones.
 _ORDER_PERIOD = 0.14  # s between orders, while nothing changes
 _REPEAT_TIME = 0.09  # s for which a new phase or plan is ordered at every tick, in case of losses
-_ROUNDING = 1e-3  # s, so that rounding does not make a period miss its tick
 
 
 class Mission:
@@ -47,13 +47,18 @@ class Mission:
         self.teleop = self._context.teleop
         self.bodies = self._context.bodies
         self._stepped_at = now
-        self._updated_at = -math.inf
-        self._order_sent_at = -math.inf
-        self._consensus_sent_at = -math.inf
+        self._update_timer = Periodic(_UPDATE_PERIOD)
+        self._order_timer = Periodic(_ORDER_PERIOD)
+        self._consensus_timer = Periodic(design.scenario.control.lag)
         self._sent_order: Order | None = None
-        self._repeat_until = -math.inf
+        self._repeat_until = now
         self._latest_goal: tuple[Vector, float | None] = (ZERO, None)
         self._last_refusal = ""
+
+    @property
+    def state(self) -> MissionState:
+        """All that a successor needs to go on. Every order carries it."""
+        return self._context.state
 
     @property
     def order(self) -> Order:
@@ -90,7 +95,13 @@ class Mission:
 
     def request(self, verb: str, now: float) -> tuple[bool, str]:
         """Act on one of OPERATOR_COMMANDS. Return success and a message."""
-        return requests.command(self._context, verb, now)
+        context = self._context
+        if context.phase is Phase.GROUND and (order := self.roster.newest_order(now)):
+            takeover.take_over(context, order, now)  # so that the request is for that flight
+        reply = requests.command(context, verb, now)
+        if verb == "land":
+            self._update_timer.expire()  # so that the first order to land has the routes
+        return reply
 
     def request_for(self, drone: int, verb: str, now: float) -> tuple[bool, str]:
         """Act on one of DRONE_COMMANDS. Return success and a message."""
@@ -177,9 +188,10 @@ class Mission:
     def _update(self, now: float) -> list[Plan]:
         """Update the state machine if that is due. Return the plan if any member lacks it."""
         context = self._context
-        if now - self._updated_at < _UPDATE_PERIOD - _ROUNDING and not context.jobs.has_result:
+        if context.jobs.has_result:
+            self._update_timer.expire()
+        if not self._update_timer.is_due(now):
             return []
-        self._updated_at = now
         epoch = context.order.epoch
         context.jobs.collect(now)
         phases.update(context, now)  # before the requests, so that none can keep a phase waiting
@@ -194,28 +206,15 @@ class Mission:
         context = self._context
         if context.phase is Phase.GROUND:
             return []  # the fleet may be flying for an earlier coordinator
-        is_due = (
-            context.order != self._sent_order
-            or now - self._order_sent_at >= _ORDER_PERIOD - _ROUNDING
-            or context.time_in_phase(now) < _REPEAT_TIME
-            or now < self._repeat_until
-        )
-        if not is_due:
+        is_repeated = context.time_in_phase(now) < _REPEAT_TIME or now < self._repeat_until
+        if is_repeated or context.order != self._sent_order:
+            self._order_timer.expire()
+        if not self._order_timer.is_due(now):
             return []
-        order = replace(context.order, elapsed=round(context.elapsed, 2))
-        if spheres := context.bodies.spheres(now):
-            shown = zip(
-                vectors(spheres.center.round(2)), spheres.radius.round(2).tolist(), strict=True
-            )
-            order = replace(order, bodies=tuple(shown))
-        context.order = context.navigator.stamp_order(order)
-        self._sent_order = context.order
-        self._order_sent_at = now
-        return [context.order]
+        self._sent_order = context.stamp_order(now)
+        return [self._sent_order]
 
     def _due_consensus(self, now: float) -> list[Consensus]:
         context = self._context
-        if now - self._consensus_sent_at < context.scenario.control.lag - _ROUNDING:
-            return []
-        self._consensus_sent_at = now
-        return context.navigator.consensus(now) if context.phase in IN_THE_AIR else []
+        is_due = self._consensus_timer.is_due(now)
+        return context.navigator.consensus(now) if is_due and context.phase in IN_THE_AIR else []

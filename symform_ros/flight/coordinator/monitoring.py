@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from symform_ros.arrays import ZERO
-from symform_ros.flight.coordinator import planner
+from symform_ros.flight.coordinator import _transitions, planner
+from symform_ros.flight.coordinator._state import HeldFor
 from symform_ros.flight.coordinator.context import WORKING_PHASES, MissionContext
 from symform_ros.flight.coordinator.roster import Roster
 from symform_ros.flight.faults import Alarm, DroneResponse, Fault, FleetResponse
@@ -50,17 +51,15 @@ def monitor_estimates(context: MissionContext, now: float) -> None:
             name = context.scenario.names[drone]
             context.respond(Alarm.of(Fault.POSITION_RESET, drone=name, size=size), now)
     entries = tuple((drone, *error) for drone, error in sorted(errors.items()) if any(error))
-    if entries != context.order.errors:
-        context.order = replace(context.order, errors=entries)
+    context.observe(errors=entries)
 
 
 def monitor_flight(context: MissionContext, now: float) -> None:
-    """Hold while any member has a fault, and drop those whose fault is final."""
+    """Hold while any drone has a fault, and drop those whose fault is final."""
     faulty: dict[int, Alarm | None] = {}
     poor = _poor_fix_alarms(context, now)
-    change = context.change
-    leaving = [change.drone] if change and change.phase is Phase.LANDING else []
-    excused = {*leaving, *_held_on_the_ground(context, now)}
+    landing = _landing_drones(context)
+    excused = {*landing, *_held_on_the_ground(context, now)}
     for drone in [member for member in context.roster.members if member not in excused]:
         alarm, is_final = diagnose(context.roster, drone, now, poor.get(drone))
         if alarm is None:
@@ -81,7 +80,7 @@ def monitor_flight(context: MissionContext, now: float) -> None:
             faulty[drone] = alarm
             if drone not in context.faulty:
                 context.events.append(f"{name}: {alarm.text}")
-    context.faulty = faulty | _landing_faults(context, leaving, now)
+    context.faulty = faulty | _landing_faults(context, landing, now)
     _publish_drones_to_avoid(context, now)
     _release_landed_drones(context, now)
     needs_a_plan = context.phase is Phase.FORMATION and context.navigator.plan is None
@@ -91,7 +90,7 @@ def monitor_flight(context: MissionContext, now: float) -> None:
 
 def monitor_landing(context: MissionContext, now: float) -> None:
     """Name the drones that cannot give way."""
-    context.faulty = _landing_faults(context, list(context.roster.members), now)
+    context.faulty = _landing_faults(context, _landing_drones(context), now)
     _publish_drones_to_avoid(context, now)
 
 
@@ -109,6 +108,16 @@ def monitor_bodies(context: MissionContext, now: float) -> None:
     context.lost_bodies = lost
 
 
+def _landing_drones(context: MissionContext) -> list[int]:
+    """Return the drones that are told to come down, whether they are members or not."""
+    state = context.state
+    drones = list(range(len(context.scenario.drones)))
+    if state.phase in IN_THE_AIR:
+        change = state.change
+        drones = [change.drone] if change and change.phase is Phase.LANDING else []
+    return [drone for drone in drones if drone not in (*state.dropped, *state.spares)]
+
+
 def _landing_faults(
     context: MissionContext, drones: list[int], now: float
 ) -> dict[int, Alarm | None]:
@@ -119,7 +128,8 @@ def _landing_faults(
     roster = context.roster
     safety = context.scenario.safety
     unseen = roster.unseen(now)
-    may_take_long = safety.land_at == "start" or context.order.held_in is Phase.LANDING
+    goes_home = safety.land_at == "start" or context.phase in IN_THE_AIR  # as one that leaves does
+    may_take_long = goes_home or context.state.held_in is Phase.LANDING
     faulty: dict[int, Alarm | None] = {}
     for drone in filter(roster.was_flying, drones):
         state = roster.state(drone, now)
@@ -144,14 +154,12 @@ def _landing_faults(
 
 def _recurring(context: MissionContext, drone: int, alarm: Alarm, now: float) -> Alarm | None:
     """Count a fault that has just begun. Return its alarm if it has returned too often."""
-    if drone in context.faulty:
-        return None
-    return context.recurrences.count(drone, alarm, context.roster.positions[drone], now)
+    return None if drone in context.faulty else context.count_fault(drone, alarm, now)
 
 
 def _held_on_the_ground(context: MissionContext, now: float) -> list[int]:
     """Return the members that the operator's hold has kept from taking off. That is no fault."""
-    if context.order.held_in is not Phase.TAKEOFF:
+    if context.state.held_in is not Phase.TAKEOFF:
         return []
     roster = context.roster
     held = []
@@ -176,8 +184,7 @@ def monitor_responses(context: MissionContext, now: float) -> None:
             context.respond(alarm, now)
     for drone in context.roster.dropped:
         reports.on_dropped(drone)
-    if reports.time_constant_ratios != context.order.stretches:
-        context.order = replace(context.order, stretches=reports.time_constant_ratios)
+    context.observe(stretches=reports.time_constant_ratios)
     if reports.oscillating and context.phase in WORKING_PHASES:
         context.enter(Phase.HOLD, now, "holding")
 
@@ -186,10 +193,11 @@ def monitor_laws(context: MissionContext, now: float) -> None:
     """Hold if any member's law has failed. The hold then ends in a landing."""
     for drone in context.roster.members:
         report = context.roster.report(drone, now)
-        if report and report.law_failure and context.law_alarm is None:
+        if report and report.law_failure and context.state.law_alarm is None:
             name = context.scenario.names[drone]
-            context.law_alarm = Alarm.of(Fault.LAW_FAILED, drone=name, cause=report.law_failure)
-            context.enter(Phase.HOLD, now, f"holding: {context.law_alarm.text}")
+            alarm = Alarm.of(Fault.LAW_FAILED, drone=name, cause=report.law_failure)
+            context.apply(_transitions.fail_law, alarm)
+            context.enter(Phase.HOLD, now, f"holding: {alarm.text}")
 
 
 def diagnose(
@@ -252,12 +260,14 @@ def _apply_loss_policy(context: MissionContext, drone: int, now: float) -> None:
     context.on_members_changed()
     policy = context.scenario.safety.on_loss
     if policy == "replace" and context.roster.members:
-        is_a_replacement = context.to_replace and context.change and context.change.drone == drone
-        context.to_replace += [] if is_a_replacement else [drone]
+        state = context.state
+        is_a_replacement = state.to_replace and state.change and state.change.drone == drone
+        if not is_a_replacement:
+            context.apply(_transitions.await_spares, (*state.to_replace, drone))
     elif policy == "land" or len(context.roster.members) < planner.MIN_DRONES:
         context.respond(Alarm.of(Fault.DRONE_LOST, drone=context.scenario.names[drone]), now)
     elif policy == "hold":
-        context.order = replace(context.order, paused=True)
+        context.apply(_transitions.pause, HeldFor.LOSS)
 
 
 def _release_landed_drones(context: MissionContext, now: float) -> None:
@@ -269,15 +279,17 @@ def _release_landed_drones(context: MissionContext, now: float) -> None:
     for drone in context.roster.dropped if context.attended else ():
         state = context.roster.state(drone, now)
         if state and state.stage is Stage.DOWN and state.position and context.order.tickets[drone]:
-            context.set_ticket(drone, 0)
+            context.apply(_transitions.set_ticket, drone, 0)
 
 
 def _publish_drones_to_avoid(context: MissionContext, now: float) -> None:
     roster = context.roster
     still_airborne = [drone for drone in roster.dropped if roster.airborne(drone, now)]
-    context.order = replace(
-        context.order,
-        dropped=tuple(roster.dropped),
+    states = {drone: roster.state(drone, now) for drone in roster.dropped}
+    unseen = [drone for drone, state in states.items() if not (state and state.position)]
+    last_seen = tuple((drone, roster.positions[drone]) for drone in unseen)
+    context.apply(_transitions.locate_dropped, last_seen)
+    context.observe(
         avoid=tuple(sorted({*context.faulty, *still_airborne})),
         silent=roster.silent(now) if context.scenario.uses_capture else (),
         onward=roster.unseen_commands(now),

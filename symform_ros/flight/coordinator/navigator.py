@@ -1,7 +1,7 @@
 """Where the fleet is going: its plan, its reference trajectory, and that reference's clock."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -14,6 +14,7 @@ from symform_ros.control.feedforward import PREVIEW_TIME
 from symform_ros.control.motion import Motion, Reference
 from symform_ros.control.reference_clock import STALL_TIMEOUT, STALLED_PACE, ReferenceClock
 from symform_ros.flight.coordinator import planner
+from symform_ros.flight.coordinator._state import MissionState, Shape
 from symform_ros.flight.coordinator.jobs import Job
 from symform_ros.flight.coordinator.roster import Roster
 from symform_ros.flight.coordinator.teleop import Teleop
@@ -82,7 +83,8 @@ class Navigator:
         self._route = Route(design.scenario, design.scenario.formation, design.formation)
         self._plans_transit = design.scenario.plans_transit  # False leaves forming to the law
         self._pending: _PendingPlan | None = None
-        self._is_first_plan = True
+        self._slots: tuple[int, ...] = ()  # the drone in each of the route's, once they are given
+        self._slots_are_checked = True  # False from when the fleet forms until its next hold
         self._epoch = 0
         self._clock = ReferenceClock()
         self._pace = 1.0  # the clock's rate that the slowest member can follow
@@ -90,7 +92,7 @@ class Navigator:
         self._stalled_for = 0.0  # s
         self._is_waiting = False  # whether the clock stands for a plan, and not for a drone
         self._waited_for = 0.0  # s for which the pending plan has been due
-        self._shapes: dict[int, FormationSpec] = {}  # the last that each number of drones flew
+        self._shapes: dict[int, Shape] = {}  # the last that each number of drones flew
         self.plan: Plan | None = None
         self.revision = 0
 
@@ -107,7 +109,13 @@ class Navigator:
     @property
     def is_moving(self) -> bool:
         """Whether a change has yet to be completed."""
-        return self._pending is not None or self._route.motion.end > self.progress
+        route = self._route
+        return bool(self._pending or route.seconds_left or route.motion.end > self.progress)
+
+    @property
+    def pace(self) -> float:
+        """The rate that the reference's clock is to have, from 0 to 1."""
+        return 0.0 if self._is_waiting else self._pace
 
     @property
     def is_changing_plans(self) -> bool:
@@ -121,22 +129,33 @@ class Navigator:
     def spec_for(self, count: int) -> FormationSpec:
         """Return the formation, with the shape that so many drones had when they last flew."""
         spec = self._route.spec
-        earlier = self._shapes.get(count, spec) if count != len(self._route.formation) else spec
-        return replace(spec, shape=earlier.shape, points=earlier.points, scale=earlier.scale)
+        if count == len(self._route.formation) or count not in self._shapes:
+            return spec
+        _, shape, points, scale = self._shapes[count]
+        return replace(spec, shape=shape, points=points, scale=scale)
 
-    def fill_order(self, order: Order) -> Order:
-        """Return the order with everything that the navigator decides, except the time."""
-        motion = self._route.motion
+    def fill_state(self, state: MissionState) -> MissionState:
+        """Return the state with everything that the navigator decides, except the time.
+
+        Of a spline it has only the next seconds. A successor plans the rest again, from its step.
+        """
+        route = self._route
+        motion = route.motion
+        own_step_end = self.progress + route.seconds_left if route.seconds_left else 0.0
         if motion.spline:
+            own_step_end = motion.spline.end if route.own_step else 0.0
             start, end = (math.floor(self.progress) + seconds for seconds in _SPLINE_SENT)
             motion = replace(motion, spline=motion.spline.part(start, end))
         return replace(
-            order,
-            spec=self._route.spec,
+            state,
+            spec=route.spec,
             epoch=self._epoch,
             motion=motion,
-            pace=self._wanted_pace,
-            settled=not self.is_moving,
+            slots=self._slots,
+            shapes=tuple(self._shapes.values()),
+            own_step=route.own_step if own_step_end else None,
+            own_step_end=own_step_end,
+            left_to_law=self._plans_transit != self._scenario.plans_transit,
         )
 
     def stamp_order(self, order: Order) -> Order:
@@ -146,26 +165,32 @@ class Navigator:
         velocity = scaled(step, 1 / _DIFFERENCE_STEP * float(self._clock.pace))
         return replace(order, progress=round(self.progress, 3), center=center, velocity=velocity)
 
-    def take_over(self, order: Order) -> None:
-        """Go on from another coordinator's order."""
-        self._run = order.run
-        self._epoch = order.epoch
-        self._is_first_plan = order.epoch == 0
-        self._clock = ReferenceClock(order.progress)
-        formation = build_formation(self._scenario, order.spec)
-        motion = Motion(order.motion.moves, spline=order.motion.spline)
-        self._route = Route(self._scenario, order.spec, formation, motion)
+    def restore(self, state: MissionState) -> None:
+        """Go on from another coordinator's state. The next plan gives each drone the same slot."""
+        self.revision += 1
+        self._run = state.run
+        self._epoch = state.epoch
+        self._clock = ReferenceClock(state.progress)
+        self._clock.pace = np.zeros(())
+        formation = build_formation(self._scenario, state.spec)
+        route = Route(self._scenario, state.spec, formation, Motion(state.motion.moves))
+        seconds_left = max(state.own_step_end - state.progress, 0.0) if state.own_step else 0.0
+        self._route = replace(route, own_step=state.own_step, seconds_left=seconds_left)
+        self._design = None
+        self._slots = state.slots
+        self._slots_are_checked = not state.slots
+        self._shapes = {shape[0]: shape for shape in state.shapes}
+        self._plans_transit = self._scenario.plans_transit and not state.left_to_law
 
     def discard_plan(self) -> bool:
-        """Drop the plan and its design. Return whether that cuts the drones' own ways short."""
+        """Drop the plan and its slots. Return whether that interrupts the drones' own ways."""
         self.halt()
-        self.plan = None
-        self._design = None
-        self._shapes[len(self._route.formation)] = self._route.spec
-        if self._route.motion.since(self.progress).spline is None:
-            return False
-        self._route = self._route.cut_short(self.progress)
-        return True
+        self._forget_plan()
+        spec = self._route.spec
+        count = len(self._route.formation)
+        self._shapes[count] = (count, spec.shape, spec.points, spec.scale)
+        self._route = self._route.interrupted(self.progress)
+        return self._route.seconds_left > 0
 
     def hand_over(self, lost: int, spare: int) -> None:
         """Give a spare the place of a lost drone, if the drones have places of their own."""
@@ -181,6 +206,7 @@ class Navigator:
         self._is_waiting = False
         if self._pending:
             self._route = self._pending.route
+            self._slots = self._pending.plan.members
             self._pending = None
             self.plan = None
 
@@ -194,19 +220,26 @@ class Navigator:
             return None
         return plan
 
-    def slots_job(self, now: float) -> Job:
-        """Give each member of a holding fleet a slot. Applied, it says if any formation is safe."""
+    def slots_job(self, now: float, on_given_up: Callable[[str], None] | None = None) -> Job:
+        """Give each member of a holding fleet a slot. Applied, it says if any formation is safe.
+
+        A move that was interrupted is planned again. If it cannot be, `on_given_up` is told why.
+        """
         members = list(self._roster.members)
+        method = "optimal" if self._epoch else self._scenario.control.assignment
+        if sorted(self._slots) == members and not self.spec.own_places:
+            members = list(self._slots)
+            method = "fixed"
         holding = planner.Holding(self._roster.stopping_points(members, now), self.progress)
-        method = self._scenario.control.assignment if self._is_first_plan else "optimal"
 
         def apply(proposal: planner.Proposal | None, now: float) -> bool:
             if proposal is None:
                 return False
+            self._adopt(self._new_plan(proposal, members))
             self._route = proposal.route
             self._design = proposal.design
-            self._adopt(self._new_plan(proposal, members))
-            self._is_first_plan = False
+            if proposal.given_up and on_given_up:
+                on_given_up(proposal.given_up)
             return True
 
         route = replace(self._route, spec=self.spec_for(len(members)))
@@ -232,14 +265,18 @@ class Navigator:
         """Say, once per hold, whether straight lines to the members' slots would now conflict."""
         if self.spec.own_places or not (self.plan and self._plans_transit):
             return False
-        if self._started_at == -math.inf:
+        if self._slots_are_checked:
             return False
-        self._started_at = -math.inf
+        self._slots_are_checked = True
         starts = self._roster.stopping_points(self.plan.members, now)
         motion = self._route.motion
         shift = motion.shift_at(self.progress)
         slots = self._route.formation.moved(shift, motion.turn_at(self.progress))
-        return not transits_are_clear(self._scenario, starts, slots.points + slots.center - starts)
+        if transits_are_clear(self._scenario, starts, slots.points + slots.center - starts):
+            return False
+        self.plan = None
+        self._slots = ()
+        return True
 
     def step_job(
         self,
@@ -319,11 +356,12 @@ class Navigator:
         self._design = design
         self._plans_transit = self._scenario.plans_transit
         self.plan = None
+        self._slots = ()
         self._pending = None
 
     def advance(self, dt: float) -> None:
         """Run the reference's clock, while the fleet forms."""
-        self._clock.advance(dt, self._wanted_pace)
+        self._clock.advance(dt, self.pace)
         self._stalled_for = self._stalled_for + dt if self._pace < STALLED_PACE else 0.0
         self._waited_for = self._waited_for + dt if self._plan_is_due else 0.0
 
@@ -364,17 +402,27 @@ class Navigator:
         """
         self.halt()
         route = self._route
+        if route.seconds_left:
+            self.stay()
+            return True
         if route.motion.spline:
-            return self.discard_plan()
+            self._route = route.cut_short(self.progress)
+            self._forget_plan()
+            return route.motion.spline.end > self.progress
         if not route.motion.rigid_part().since(self.progress).moves:
             self._route = replace(route, motion=route.motion.since(math.inf))
             self._plans_transit = False
             return False
         spec = replace(route.spec, center=self._center_at(self.progress))
         self._route = Route(self._scenario, spec, build_formation(self._scenario, spec))
-        self.plan = None
-        self._design = None
+        self._forget_plan()
         return True
+
+    def stay(self) -> None:
+        """Make each drone's own place the one at which it now is."""
+        drones = [drone for drone, _ in self._route.spec.own_places or ()]
+        self._route = self._route.at_places([self._roster.positions[drone] for drone in drones])
+        self._forget_plan()
 
     def consensus(self, now: float) -> list[Consensus]:
         """Return the members' average, if all have reported a value for the present plan."""
@@ -397,9 +445,10 @@ class Navigator:
     def _plan_is_due(self) -> bool:
         return self._pending is not None and self.progress >= self._pending.due
 
-    @property
-    def _wanted_pace(self) -> float:
-        return 0.0 if self._is_waiting else self._pace
+    def _forget_plan(self) -> None:
+        self.plan = None
+        self._design = None
+        self._slots = ()
 
     def _deadline(self, lead_time: float | None) -> _Deadline:
         if lead_time is None:
@@ -414,6 +463,7 @@ class Navigator:
         self._clock = ReferenceClock(self.progress)
         self._pace = 1.0
         self._started_at = now
+        self._slots_are_checked = False
         self._stalled_for = 0.0
 
     def _take_step(self, proposal: planner.Proposal, flying: bool) -> bool:
@@ -422,11 +472,15 @@ class Navigator:
         self._design = proposal.design
         self._plans_transit = self._scenario.plans_transit
         self._teleop.reset()
+        members = self._pending.plan.members if self._pending else self._slots
         if not (flying and self.plan):
             self._route = proposal.route
+            self._pending = None
             self.plan = None
+            keeps_slots = len(members) == len(proposal.sources) and not self.spec.own_places
+            self._slots = tuple(members[slot] for slot in proposal.sources) if keeps_slots else ()
+            self._slots_are_checked = not keeps_slots
             return True
-        members = (self._pending.plan if self._pending else self.plan).members
         due = self._pending.due if self._pending else proposal.route.begin
         self._pending = _PendingPlan(self._new_plan(proposal, members), proposal.route, due)
         return False
@@ -453,5 +507,6 @@ class Navigator:
     def _adopt(self, plan: Plan) -> None:
         self.revision += 1
         self.plan = plan
+        self._slots = plan.members
         self._epoch = plan.epoch
         self._consensus = AverageConsensus(CyclicLaw(plan.formation(), plan.gains).neighbours)

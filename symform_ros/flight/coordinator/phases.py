@@ -5,18 +5,19 @@ monitoring.py for a drone's or a script's fault, requests.py and _operator_hold.
 roster_changes.py for a drone that joins or leaves, and takeover.py after a restart.
 """
 
-from dataclasses import replace
 from functools import partial
 
 from symform_ros.arrays import ZERO
 from symform_ros.flight.coordinator import (
     _operator_hold,
+    _transitions,
     monitoring,
     ready,
     requests,
     roster_changes,
     takeover,
 )
+from symform_ros.flight.coordinator._state import HeldFor
 from symform_ros.flight.coordinator.context import (
     ARMING_TIMEOUT,
     HEIGHT_TOLERANCE,
@@ -25,8 +26,9 @@ from symform_ros.flight.coordinator.context import (
 )
 from symform_ros.flight.coordinator.following import Following
 from symform_ros.flight.coordinator.navigator import NOTICE_TIME
+from symform_ros.flight.coordinator.teleop import Teleop
 from symform_ros.flight.faults import Alarm, Fault
-from symform_ros.flight.messages import IN_THE_AIR, MESSAGE_TIMEOUT, Phase, Stage
+from symform_ros.flight.messages import IN_THE_AIR, MESSAGE_TIMEOUT, Order, Phase, Stage
 from symform_ros.planning.timeline import next_center_move_time
 from symform_ros.scenario.takeoff import takeoff_heights
 
@@ -36,6 +38,7 @@ _SILENT_PX4_TIMEOUT = 30.0  # s for which a silent PX4 may yet be heard to disar
 _BRAKING_TIME = 0.4  # s that the reference's clock runs on, once it is to wait
 _MAX_OVERRUN = 10.0  # s past its duration in which a flight may finish a move that a hold put off
 _SETTLING_TIME = 3.0  # s after a move, within such an overrun
+_HANDOVER_WAIT = 0.4  # s for which a successor waits to hear every drone: three of their reports
 _ROUNDING = 1e-3  # s, so that rounding does not delay a deadline by a tick
 
 
@@ -46,28 +49,47 @@ def update(context: MissionContext, now: float) -> None:
     if context.phase in IN_THE_AIR:
         monitoring.monitor_flight(context, now)
         monitoring.monitor_responses(context, now)
-        if context.phase not in IN_THE_AIR:
-            return
-        monitoring.monitor_laws(context, now)
-        monitoring.monitor_bodies(context, now)
-        context.order = context.landing.with_offsets(context.order, context.navigator.plan, now)
     elif context.phase in (Phase.LANDING, Phase.KILL):
         monitoring.monitor_landing(context, now)
         monitoring.monitor_responses(context, now)
-    if context.phase is not Phase.DONE:
+    if context.phase in IN_THE_AIR:
+        monitoring.monitor_laws(context, now)
+        monitoring.monitor_bodies(context, now)
+        with context.planning(now):
+            ready_to_land = context.landing.with_offsets(context.order, context.navigator.plan, now)
+            context.observe(landing_offsets=ready_to_land.landing_offsets)
+    if context.phase in (Phase.HOLD, Phase.FORMATION):
+        with context.planning(now):
+            _PHASES[context.phase](context, now)
+    elif context.phase in _PHASES:
         _PHASES[context.phase](context, now)
+    if context.phase is Phase.LANDING:  # even if it has just begun, so its first order has routes
+        _landing(context, now)
 
 
 def _ground(context: MissionContext, now: float) -> None:
     """Take over a flight in progress, or with `autostart` take off when all are ready."""
-    if order := context.roster.newest_order(now):
-        takeover.take_over(context, order, now)
+    order = context.roster.newest_order(now)
+    waited = context.handover_is_heard.update(order is not None, now)
+    if order:
+        if waited > _HANDOVER_WAIT or _all_have_handed_back(context, order, now):
+            takeover.take_over(context, order, now)
     elif _operator_hold.has_timed_out(context, now):
         context.respond(Alarm.of(Fault.HOLD_TIMEOUT), now)
-    elif context.autostart and not context.order.paused:
+    elif context.autostart and not context.state.paused:
         started, problems = requests.command(context, "takeoff", now)
         if not started and context.time_in_phase(now) > context.scenario.safety.ready_timeout:
             context.respond(Alarm.of(Fault.NOT_READY, problems=problems), now)
+
+
+def _all_have_handed_back(context: MissionContext, order: Order, now: float) -> bool:
+    """Say whether each drone that obeyed an order has sent its last one, which may be newer."""
+    roster = context.roster
+    obeyed = (
+        drone for drone in range(len(roster.tickets)) if any(order.tickets[drone : drone + 1])
+    )
+    heard = ((roster.state(drone, now), roster.report(drone, now)) for drone in obeyed)
+    return all(state and report and report.last_order for state, report in heard)
 
 
 def _arming(context: MissionContext, now: float) -> None:
@@ -95,7 +117,7 @@ def _takeoff(context: MissionContext, now: float) -> None:
     ]
     if not too_low:
         if context.heartbeat.is_leading:  # the script says when to form
-            context.order = replace(context.order, paused=True)
+            context.apply(_transitions.pause, HeldFor.SCRIPT)
         context.enter(Phase.HOLD, now)
     elif context.time_in_phase(now) > TAKEOFF_TIMEOUT + heights.max() / context.vertical_speed:
         name = context.scenario.names[too_low[0]]
@@ -105,26 +127,29 @@ def _takeoff(context: MissionContext, now: float) -> None:
 def _hold(context: MissionContext, now: float) -> None:
     """Wait until nothing is wrong and every member has the plan, and then form."""
     roster = context.roster
+    state = context.state
     context.is_resuming = False
     oscillating = context.response_reports.oscillating
     dropped_in_the_way = any(roster.coming_down(drone, now) for drone in roster.dropped)
 
-    if context.law_alarm:
+    if state.law_alarm:
         if context.time_in_phase(now) > _HOLD_BEFORE_LANDING:
-            context.respond(context.law_alarm, now)
+            context.respond(state.law_alarm, now)
     elif _operator_hold.has_timed_out(context, now):
         context.respond(Alarm.of(Fault.HOLD_TIMEOUT), now)
     elif oscillating:
         if context.time_in_phase(now) > _HOLD_BEFORE_LANDING:
             context.respond(Alarm.of(Fault.OSCILLATION, drone=oscillating[0]), now)
-    elif context.change:
+    elif now < context.plans_again_at:
         context.unblocked_at = now
-        roster_changes.update(context, context.change, now)
-    elif context.faulty or context.order.paused or dropped_in_the_way:
+    elif state.change:
         context.unblocked_at = now
-    elif context.order.held_in is Phase.TAKEOFF:
+        roster_changes.update(context, state.change, now)
+    elif context.faulty or state.paused or dropped_in_the_way:
+        context.unblocked_at = now
+    elif state.held_in is Phase.TAKEOFF:
         _operator_hold.resume_takeoff(context, now)
-    elif context.to_replace:
+    elif state.to_replace:
         roster_changes.replace_lost_drone(context, now)
     elif context.scenario.control.calibrate:
         context.enter(Phase.CALIBRATION, now, "flying small steps")
@@ -139,21 +164,15 @@ def _resume(context: MissionContext, now: float) -> None:
     if context.jobs.is_busy:
         context.unblocked_at = now
     elif navigator.plan is None or navigator.needs_new_slots(now):
-        context.jobs.start(navigator.slots_job(now).then(partial(_on_slots, context)), now)
+        context.assign_slots(now)
     elif navigator.plan_to_send(now) is None:
         on_entry = partial(_on_entry, context, navigator.plan.name)
-        context.jobs.start(navigator.entry_job(now).then(on_entry), now)
+        context.start_job(navigator.entry_job(now).then(on_entry), now)
     elif now - context.unblocked_at > _BLOCKED_TIMEOUT:
         context.respond(Alarm.of(Fault.PLAN_TIMEOUT), now)
 
 
-def _on_slots(context: MissionContext, is_safe: bool, now: float) -> None:
-    if not is_safe:
-        context.respond(Alarm.of(Fault.NO_SAFE_FORMATION, count=len(context.roster.members)), now)
-
-
 def _on_entry(context: MissionContext, name: str, _: None, now: float) -> None:
-    context.was_interrupted = context.elapsed > 0
     context.enter(Phase.FORMATION, now, f"forming {name}")
 
 
@@ -176,8 +195,8 @@ def _formation(context: MissionContext, now: float) -> None:
         return
     _follow(context, now)
     plan_is_late = navigator.update(now, context.jobs.is_busy, _step_is_due(context, _BRAKING_TIME))
-    if not (navigator.is_moving or context.following):
-        context.current_step = 0
+    if context.state.current_step and not (navigator.is_moving or context.state.following):
+        context.apply(_transitions.end_step)
     straggler = None if not_forming else navigator.straggler(now)
     if plan_is_late:
         context.respond(Alarm.of(Fault.PLAN_LATE), now)
@@ -191,17 +210,19 @@ def _formation(context: MissionContext, now: float) -> None:
 
 def _follow(context: MissionContext, now: float) -> None:
     """Drive the formation after the body that it follows, if any."""
-    following = context.following
+    following = context.state.following
     navigator = context.navigator
     if following is None or navigator.progress < following.begin:
         return
     velocity = ZERO
     if navigator.progress < following.end:
-        lag = context.teleop.lag(context.scenario)
-        velocity = following.velocity(context.bodies, navigator.spec.center or ZERO, lag, now)
+        goal = navigator.spec.center or ZERO
+        following = following.with_offset(context.bodies, goal, now)
+        context.apply(_transitions.follow, following)
+        velocity = following.velocity(context.bodies, goal, Teleop.lag(context.scenario), now)
     else:
-        context.following = None
-        context.current_step = 0
+        context.apply(_transitions.follow, None)
+        context.apply(_transitions.end_step)
     context.teleop.on_velocity(velocity, 0.0, now)
 
 
@@ -212,17 +233,18 @@ def _time_is_up(context: MissionContext) -> bool:
     has_moves = context.navigator.is_moving or bool(context.scenario.steps)
     time = context.navigator.progress if has_moves else context.elapsed
     is_settling = context.navigator.progress < context.last_moving_at + _SETTLING_TIME
-    may_overrun = context.was_interrupted and is_settling
+    may_overrun = context.state.was_interrupted and is_settling
     return time >= context.duration + (_MAX_OVERRUN if may_overrun else 0.0) - _ROUNDING
 
 
 def _step_is_due(context: MissionContext, notice: float) -> bool:
     """Say whether the scenario's next step is `notice` s away or less, and no script leads."""
     scenario = context.scenario
-    if context.steps_taken >= len(scenario.steps) or context.heartbeat.is_leading:
+    state = context.state
+    if state.steps_taken >= len(scenario.steps) or context.heartbeat.is_leading:
         return False
-    step = scenario.steps[context.steps_taken]
-    if context.navigator.must_finish_before(step) or (step.is_individual and context.following):
+    step = scenario.steps[state.steps_taken]
+    if context.navigator.must_finish_before(step) or (step.is_individual and state.following):
         return False
     if not (scenario.plans_transit or step.is_timed):
         notice = _ROUNDING  # it is left to the law, which needs none
@@ -238,17 +260,16 @@ def _start_next_step(context: MissionContext, now: float) -> None:
         or not _step_is_due(context, NOTICE_TIME)
     ):
         return
-    step, *later_steps = context.scenario.steps[context.steps_taken :]
-    number = context.steps_taken + 1
+    number = context.state.steps_taken + 1
+    step, *later_steps = context.scenario.steps[number - 1 :]
 
     def on_planned(needs_hold: bool, now: float) -> None:
-        context.following = Following.of(context.scenario, step, navigator.progress)
+        context.apply(_transitions.follow, Following.of(context.scenario, step, navigator.progress))
         if needs_hold:
             context.enter(Phase.HOLD, now)
 
     def on_answer(refusal: str) -> None:
-        context.steps_taken = number
-        context.current_step = number
+        context.apply(_transitions.take_step, number)
         if refusal:
             context.skip_current_step()
             context.respond(Alarm.of(Fault.STEP_REFUSED, number=number, error=refusal), now)
@@ -280,20 +301,13 @@ def _landing(context: MissionContext, now: float) -> None:
     landing = context.landing
     if _operator_hold.has_timed_out(context, now):
         _operator_hold.resume(context, now)
-    if context.order.paused:
+    if context.state.paused:
         context.allow_for_routes(now)
+    context.jobs.collect(now)  # which cancels a job that was begun for the flight
     if not (landing.is_planned or context.jobs.is_busy):
-        job = landing.job(context.order, now)
-        context.jobs.start(job.then(partial(_on_landing_planned, context)), now)
-    context.order = landing.with_descents(context.order, now)
+        context.plan_landing(now)
+    context.observe(descents=landing.with_descents(context.order, now).descents)
     _finish_when_down(context, now)
-
-
-def _on_landing_planned(context: MissionContext, without_route: list[int], now: float) -> None:
-    context.allow_for_routes(now)
-    if without_route:
-        names = ", ".join(context.scenario.names[drone] for drone in without_route)
-        context.respond(Alarm.of(Fault.NO_LANDING_ROUTE, drones=names), now)
 
 
 def _finish_when_down(context: MissionContext, now: float) -> None:
@@ -317,7 +331,7 @@ def _finish_when_down(context: MissionContext, now: float) -> None:
     operator_may_kill = context.attended and bool(states)
 
     if not (waiting or operator_may_kill) and context.time_in_phase(now) > MESSAGE_TIMEOUT:
-        context.order = replace(context.order, left_armed=tuple(armed))
+        context.apply(_transitions.finish, tuple(armed))
         context.enter(Phase.DONE, now, alarm.text if armed else "all down")
     elif states and not still_landing and not context.warned_of_armed_drones:
         context.warned_of_armed_drones = True
@@ -331,6 +345,5 @@ _PHASES = {
     Phase.HOLD: _hold,
     Phase.FORMATION: _formation,
     Phase.CALIBRATION: _calibration,
-    Phase.LANDING: _landing,
     Phase.KILL: _finish_when_down,
 }

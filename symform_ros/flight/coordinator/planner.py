@@ -9,15 +9,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from symform_ros.arrays import ZERO, Array
+from symform_ros.arrays import ZERO, Array, vectors
 from symform_ros.control.assignment import assign
 from symform_ros.control.cyclic import Gains
 from symform_ros.control.motion import Motion
 from symform_ros.control.proximity import separation
 from symform_ros.errors import InputError
+from symform_ros.planning._cancellation import stop_if_cancelled
 from symform_ros.planning.design import Design
 from symform_ros.planning.hazards import extent, hazards
-from symform_ros.planning.places import placed, trajectories_of, with_own_places
+from symform_ros.planning.places import _resumed, placed, trajectories_of, with_own_places
 from symform_ros.planning.route import Route
 from symform_ros.planning.timeline import objections_to
 from symform_ros.safety.limits import MARGIN
@@ -45,6 +46,7 @@ class Proposal:
     design: Design
     gains: Gains
     sources: list[int]  # for each slot, the old slot or the position that its drone comes from
+    given_up: str = ""  # why a move that was interrupted could not be planned again
 
 
 def assigned(
@@ -53,10 +55,11 @@ def assigned(
     """Give each holding drone a slot, choosing a `design` if need be. None says none is safe."""
     spec = route.spec
     if spec.own_places:
+        given_up = ""
         if design is None:
-            route = _at_own_places(route.scenario, spec, members, holding.positions)
+            route, given_up = _to_own_places(route, members, holding)
         design = Design(route.scenario, route.formation)
-        return Proposal(route, design, design.gains, list(range(len(members))))
+        return Proposal(route, design, design.gains, list(range(len(members))), given_up)
     if design is None:
         choice = design_for(route.scenario, spec, len(holding.positions))
         if choice is None:
@@ -70,16 +73,25 @@ def assigned(
     )
 
 
-def _at_own_places(
-    scenario: Scenario, spec: FormationSpec, members: Sequence[int], positions: Array
-) -> Route:
-    """Return the route on which each member keeps its place, or else stays at its position."""
-    known = dict(spec.own_places or ())
-    places = np.array([known.get(*each) for each in zip(members, positions, strict=True)])
-    if separation(places) <= scenario.limits.min_distance:
-        places = positions
-    spec = with_own_places(_to_return_to(scenario, spec, len(members)), members, places)
-    return Route(scenario, spec, build_formation(scenario, spec))
+def _to_own_places(route: Route, members: Sequence[int], holding: Holding) -> tuple[Route, str]:
+    """Return the route on which each member keeps its place, and flies what is left of its way.
+
+    If there is none they stay where they are. With it comes the reason, if that ends a move.
+    """
+    scenario = route.scenario
+    known = dict(route.spec.own_places or ())
+    places = np.array([known.get(*each) for each in zip(members, holding.positions, strict=True)])
+    spec = with_own_places(_to_return_to(scenario, route.spec, len(members)), members, places)
+    goal = replace(route, spec=spec)
+    try:
+        if separation(places) <= scenario.limits.min_distance:
+            raise InputError("a drone that has joined is at another's place.")
+        goal = goal.at_places(vectors(places))
+        if route.own_step and route.seconds_left:
+            goal = _resumed(goal, route, holding.positions, holding.progress)
+    except InputError as error:
+        return goal.at_places(vectors(holding.positions)), str(error) if route.seconds_left else ""
+    return goal, ""
 
 
 def _to_return_to(scenario: Scenario, spec: FormationSpec, drones: int) -> FormationSpec:
@@ -165,6 +177,7 @@ def design_for(
     tuned = replace(scenario.control, gains=None, size_gain_deg=None, center_gain=None, lead=None)
     for candidate in _candidates(scenario, spec, drones):
         for variant in (scenario, replace(scenario, control=tuned)):
+            stop_if_cancelled()
             try:
                 return candidate, checked_design(variant, candidate, drones)
             except InputError:

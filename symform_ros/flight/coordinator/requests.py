@@ -6,10 +6,10 @@ from functools import partial
 
 from symform_ros.arrays import Vector
 from symform_ros.errors import InputError
-from symform_ros.flight.coordinator import _operator_hold, ready, roster_changes
+from symform_ros.flight.coordinator import _operator_hold, _transitions, ready, roster_changes
 from symform_ros.flight.coordinator.context import MissionContext
 from symform_ros.flight.coordinator.following import Following
-from symform_ros.flight.coordinator.jobs import Job
+from symform_ros.flight.coordinator.jobs import Job, _reason_for
 from symform_ros.flight.faults import Alarm, Fault
 from symform_ros.flight.messages import IN_THE_AIR, Phase
 from symform_ros.scenario.conflicts import name_conflicts, step_conflicts
@@ -25,7 +25,7 @@ def command(context: MissionContext, name: str, now: float) -> tuple[bool, str]:
     if name == "takeoff" and phase is Phase.GROUND:
         if problems := ready.describe_problems(context, context.roster.members, now):
             return False, problems
-        context.order = replace(context.order, paused=False)
+        context.apply(_transitions.resume)
         context.enter(Phase.ARMING, now, "arming")
     elif name == "hold" and _operator_hold.may_hold(context):
         _operator_hold.hold(context, now)
@@ -33,7 +33,7 @@ def command(context: MissionContext, name: str, now: float) -> tuple[bool, str]:
         _operator_hold.resume(context, now)
     elif name == "land" and phase not in (Phase.KILL, Phase.DONE):
         if phase in IN_THE_AIR and not context.heartbeat.is_leading:
-            context.order = replace(context.order, ended_early=True)
+            context.apply(_transitions.end_early)
         if context.elapsed:
             context.land(now)
         else:
@@ -50,9 +50,9 @@ def drone_command(context: MissionContext, name: str, drone: int, now: float) ->
     act = roster_changes.send_up if name == "takeoff" else roster_changes.bring_home
     try:
         act(context, drone, now)
-    except InputError as error:
-        return False, str(error)
-    context.changes_taken += 1
+    except Exception as error:
+        return False, _reason_for(error)
+    context.apply(_transitions.take_change)
     context.refresh_order()
     return True, f"{name} accepted"
 
@@ -114,8 +114,8 @@ def goal_job(
 def _is_resume(context: MissionContext, name: str) -> bool:
     """A landing that is held also goes on if it is asked for again."""
     if name == "land":
-        return context.order.held_in is Phase.LANDING
-    return name == "resume" and context.order.paused and context.phase in _RESUMABLE
+        return context.phase is Phase.LANDING and context.state.paused
+    return name == "resume" and context.state.paused and context.phase in _RESUMABLE
 
 
 def _require_a_formation(context: MissionContext) -> None:
@@ -130,9 +130,10 @@ def _record_change(
     context: MissionContext, step: Step | None, needs_hold: bool, now: float
 ) -> None:
     progress = context.navigator.progress
-    context.following = Following.of(context.scenario, step, progress) if step else None
-    context.current_step = 0
-    context.changes_taken += 1
+    following = Following.of(context.scenario, step, progress) if step else None
+    context.apply(_transitions.follow, following)
+    context.apply(_transitions.end_step)
+    context.apply(_transitions.take_change, step)
     context.refresh_order()
     if needs_hold and context.phase is Phase.FORMATION:
         context.enter(Phase.HOLD, now)

@@ -75,6 +75,21 @@ class Roster:
         self.members = sorted({*self.members, drone})
         self.healthy_at[drone] = now
 
+    def follow(self, members: Sequence[int], spares: Sequence[int], dropped: Sequence[int]) -> None:
+        """Take who is a member from the mission's state."""
+        self.members = list(members)
+        self.excluded = set(spares)
+        self.dropped = {drone: self.dropped.get(drone, -math.inf) for drone in dropped}
+
+    def restore(self, last_seen: Sequence[tuple[int, Vector]], now: float) -> None:
+        """Take where an earlier coordinator last saw the dropped drones, and wait for them anew."""
+        for drone, position in last_seen:
+            if drone not in self.sightings:
+                self.positions[drone] = position
+        for drone in self.dropped:
+            self.drop(drone, now)
+        self.restart_grace_periods(now)
+
     def on_state(self, drone: int, state: State, now: float) -> None:
         """Take a bridge's state."""
         is_foreign = self._simulated not in (None, state.simulated)
@@ -222,7 +237,9 @@ class Roster:
             if began_earlier and order and order.run == state.run:
                 orders.append(order)
         return max(
-            orders, key=lambda order: (order.epoch, order.elapsed, order.progress), default=None
+            orders,
+            key=lambda order: (order.clock, order.epoch, order.elapsed, order.progress),
+            default=None,
         )
 
     def newest_epoch(self) -> int:

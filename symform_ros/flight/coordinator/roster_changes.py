@@ -1,18 +1,17 @@
 """One drone joins the fleet or leaves it, while the others hold. Then they form anew.
 
 That drone goes through phases of its own, which the order carries. One that joins is in ARMING,
-TAKEOFF and HOLD. One that leaves is in LANDING, and then on the GROUND as a spare.
+TAKEOFF and HOLD, after a wait on the GROUND if a tracked body may cross its climb. One that leaves
+is in LANDING, and then on the GROUND as a spare.
 """
 
 import math
-from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from symform_ros.arrays import norm
 from symform_ros.errors import InputError
-from symform_ros.flight.coordinator import planner
+from symform_ros.flight.coordinator import _transitions, planner
 from symform_ros.flight.coordinator.context import (
     ARMING_TIMEOUT,
     HEIGHT_TOLERANCE,
@@ -26,6 +25,11 @@ from symform_ros.flight.messages import MESSAGE_TIMEOUT, Phase, Stage
 from symform_ros.scenario.takeoff import takeoff_heights
 
 _MIN_CLIMB = 0.7  # m of free air that a drone needs above it, to take off
+_LIFT_OFF_TIME = 5.0  # s from arming until a drone can get out of the way, with PX4's thrust ramp
+_SWERVE = 0.3  # m by which a body may leave its line of travel, for each m along it
+_STANDING_SPEED = 0.1  # m/s below which a body is not expected to leave by itself
+_CLEAR_TIME = 1.0  # s for which a climb must have been clear: longer than a body takes to turn back
+_WAIT_TIMEOUT = 20.0  # s for which a drone waits for that
 
 
 def send_up(context: MissionContext, drone: int, now: float) -> None:
@@ -37,7 +41,7 @@ def send_up(context: MissionContext, drone: int, now: float) -> None:
     _require_a_formation_of(context, len(context.roster.members) + 1)
     if problems := _obstacles_to_takeoff(context, drone, now):
         raise InputError(f"{name} is not ready: {' '.join(problems)}")
-    _begin_arming(context, drone, now)
+    _begin_joining(context, drone, now)
 
 
 def bring_home(context: MissionContext, drone: int, now: float) -> None:
@@ -59,12 +63,12 @@ def replace_lost_drone(context: MissionContext, now: float) -> None:
 
     A drone that has flown is never sent up unasked, since someone may be holding it.
     """
-    lost = context.to_replace[0]
-    for spare in context.unused_spares:
+    lost = context.state.to_replace[0]
+    for spare in context.state.unused_spares:
         if not _obstacles_to_takeoff(context, spare, now):
-            _begin_arming(context, spare, now)
+            _begin_joining(context, spare, now)
             return
-    context.to_replace.clear()
+    context.apply(_transitions.await_spares, ())
     name = context.scenario.names[lost]
     context.respond(Alarm.of(Fault.NO_SPARE, drone=name), now)
     if len(context.roster.members) < planner.MIN_DRONES:
@@ -72,36 +76,39 @@ def replace_lost_drone(context: MissionContext, now: float) -> None:
 
 
 def hold(context: MissionContext, now: float) -> None:
-    """Act on the operator's hold. A drone that was to join lands, and one that leaves stops."""
-    change = context.change
-    if change and change.phase in (Phase.ARMING, Phase.TAKEOFF):
-        _abort(context, change.drone, "the operator held the fleet", now)
-    elif change:
-        context.change = replace(change, is_held=True)
-
-
-def resume(context: MissionContext) -> None:
-    """Let a drone that the operator's hold had stopped go on with its landing."""
-    if context.change:
-        context.change = replace(context.change, is_held=False)
+    """Act on the operator's hold. A drone that was to join stays on the ground, or lands."""
+    change = context.state.change
+    if change and change.phase in (Phase.GROUND, Phase.ARMING, Phase.TAKEOFF):
+        _abort(context, change, "the operator held the fleet", now)
 
 
 def update(context: MissionContext, change: RosterChange, now: float) -> None:
     """Run the phase of the drone that joins or leaves."""
-    if change.drone in context.roster.dropped and change.phase is not Phase.HOLD:
-        context.on_members_changed()
-        context.change = RosterChange(change.drone, Phase.HOLD, now)
+    if change.drone in context.roster.dropped and change.phase not in (Phase.GROUND, Phase.HOLD):
+        _begin_assigning(context, change.drone, now)
     else:
         _PHASES[change.phase](context, change, now)
+
+
+def _waiting(context: MissionContext, change: RosterChange, now: float) -> None:
+    drone = change.drone
+    problems = _obstacles_to_takeoff(context, drone, now)
+    problems += [f"{name} may cross its climb." for name in _bodies_in_the_way(context, drone, now)]
+    if context.climb_is_clear.update(not problems, now) >= _CLEAR_TIME:
+        _begin_arming(context, drone, now)
+    elif problems and now - change.since > _WAIT_TIMEOUT:
+        context.apply(_transitions.use_spare, drone)
+        _abort(context, change, problems[0], now)
 
 
 def _arming(context: MissionContext, change: RosterChange, now: float) -> None:
     state = context.roster.state(change.drone, now)
     if state and state.stage is Stage.FLYING and state.run == context.order.run:
+        context.apply(_transitions.admit, change.drone)
         context.roster.admit(change.drone, now)
-        context.change = RosterChange(change.drone, Phase.TAKEOFF, now)
+        _enter(context, change.drone, Phase.TAKEOFF, now)
     elif now - change.since > ARMING_TIMEOUT:
-        _abort(context, change.drone, state.problems[0] if state and state.problems else "", now)
+        _abort(context, change, state.problems[0] if state and state.problems else "", now)
 
 
 def _takeoff(context: MissionContext, change: RosterChange, now: float) -> None:
@@ -109,13 +116,13 @@ def _takeoff(context: MissionContext, change: RosterChange, now: float) -> None:
     drone = change.drone
     height = _free_height(context, drone, now)
     if context.roster.positions[drone][2] >= height - HEIGHT_TOLERANCE:
-        if context.to_replace:
-            context.navigator.hand_over(context.to_replace.pop(0), drone)
+        if lost := context.state.to_replace:
+            context.navigator.hand_over(lost[0], drone)
+            context.apply(_transitions.await_spares, lost[1:])
         context.events.append(f"{context.scenario.names[drone]} has joined")
-        context.on_members_changed()
-        context.change = RosterChange(drone, Phase.HOLD, now)
+        _begin_assigning(context, drone, now)
     elif now - change.since > TAKEOFF_TIMEOUT + height / context.vertical_speed:
-        _abort(context, drone, "it did not climb", now)
+        _abort(context, change, "it did not climb", now)
 
 
 def _landing(context: MissionContext, change: RosterChange, now: float) -> None:
@@ -126,60 +133,77 @@ def _landing(context: MissionContext, change: RosterChange, now: float) -> None:
         context.allow_for_routes(now)
     may_be_arming = now - change.since < MESSAGE_TIMEOUT  # on an order that it has not yet answered
     if not (roster.was_flying(drone) or may_be_arming):
-        context.stand_down(drone)
+        context.apply(_transitions.stand_down, drone)
         context.events.append(f"{context.scenario.names[drone]} is down")
-        context.on_members_changed()
-        context.change = RosterChange(drone, Phase.HOLD, now)
+        _begin_assigning(context, drone, now)
     elif now > context.landing_deadline:
         name = context.scenario.names[drone]
         context.drop(drone, Alarm.of(Fault.NOT_SEEN_TO_DISARM, drones=name), now)
     elif landing.is_planned:
-        context.order = landing.with_descents(context.order, now, change.is_held)
+        context.observe(descents=landing.with_descents(context.order, now, change.is_held).descents)
     elif not context.jobs.is_busy:
-        job = landing.job(context.order, now, only=drone)
-        context.jobs.start(job.then(lambda _, now: context.allow_for_routes(now)), now)
+        context.plan_landing(now, only=drone)
 
 
 def _assigning(context: MissionContext, change: RosterChange, now: float) -> None:
     """Choose the formation now, even in a pause, so that the next request starts from it."""
-    context.order = replace(context.order, descents=())
-    if context.to_replace:
-        context.change = None
+    if context.state.to_replace:
+        context.apply(_transitions.change_roster, None)
     elif not context.jobs.is_busy:
-        context.jobs.start(context.navigator.slots_job(now).then(partial(_finish, context)), now)
+        context.assign_slots(now)
 
 
-def _finish(context: MissionContext, is_safe: bool, now: float) -> None:
-    context.change = None
-    if not is_safe:
-        context.respond(Alarm.of(Fault.NO_SAFE_FORMATION, count=len(context.roster.members)), now)
+def _enter(context: MissionContext, drone: int, phase: Phase, now: float) -> None:
+    context.apply(_transitions.change_roster, RosterChange(drone, phase, now))
+
+
+def _begin_joining(context: MissionContext, drone: int, now: float) -> None:
+    name = context.scenario.names[drone]
+    context.enter(Phase.HOLD, now, f"sending up {name}")
+    if not context.scenario.bodies:
+        _begin_arming(context, drone, now)
+        return
+    if bodies := _bodies_in_the_way(context, drone, now):
+        context.events.append(f"{name} waits for {bodies[0]} to pass")
+    context.climb_is_clear.update(False, now)
+    _enter(context, drone, Phase.GROUND, now)
 
 
 def _begin_arming(context: MissionContext, drone: int, now: float) -> None:
     context.call_up(drone)
-    context.enter(Phase.HOLD, now, f"sending up {context.scenario.names[drone]}")
-    context.change = RosterChange(drone, Phase.ARMING, now)
+    _enter(context, drone, Phase.ARMING, now)
 
 
 def _begin_landing(context: MissionContext, drone: int, now: float) -> None:
     context.landing.reset()
     context.allow_for_routes(now)
-    context.change = RosterChange(drone, Phase.LANDING, now)
+    _enter(context, drone, Phase.LANDING, now)
 
 
-def _abort(context: MissionContext, drone: int, problem: str, now: float) -> None:
-    name = context.scenario.names[drone]
-    context.order = replace(context.order, given_up=context.order.given_up + 1)
+def _begin_assigning(context: MissionContext, drone: int, now: float) -> None:
+    context.on_members_changed()
+    context.landing.reset()
+    context.observe(descents=())
+    _enter(context, drone, Phase.HOLD, now)
+
+
+def _abort(context: MissionContext, change: RosterChange, problem: str, now: float) -> None:
+    name = context.scenario.names[change.drone]
+    context.apply(_transitions.give_up)
     context.respond(Alarm.of(Fault.JOIN_FAILED, drone=name, problem=problem or "silent"), now)
-    _begin_landing(context, drone, now)
+    if change.phase is Phase.GROUND:
+        context.apply(_transitions.change_roster, None)
+    else:
+        _begin_landing(context, change.drone, now)
 
 
 def _require_a_steady_fleet(context: MissionContext) -> None:
-    is_up = context.phase in (Phase.HOLD, Phase.FORMATION) and context.order.held_in is None
+    state = context.state
+    is_up = state.phase in (Phase.HOLD, Phase.FORMATION) and state.held_in is not Phase.TAKEOFF
     if not is_up or context.scenario.control.calibrate:
         raise InputError("one drone can join or leave only once the fleet is in the air.")
     context.require_no_roster_change()
-    if context.faulty or context.law_alarm or context.to_replace:
+    if context.faulty or state.law_alarm or state.to_replace:
         raise InputError("the fleet is holding for a fault. Wait, or land it all.")
 
 
@@ -189,19 +213,34 @@ def _require_a_formation_of(context: MissionContext, count: int) -> None:
 
 
 def _obstacles_to_takeoff(context: MissionContext, drone: int, now: float) -> list[str]:
+    """Return what keeps a drone on the ground until someone sees to it."""
     problems = drone_problems(context, now)[drone]
     needed = context.roster.positions[drone][2] + _MIN_CLIMB
-    takeoff_height = takeoff_heights(context.scenario)[drone]
-    needed = min(needed, takeoff_height)
+    needed = min(needed, takeoff_heights(context.scenario)[drone])
     if not problems and _free_height(context, drone, now) < needed:
         problems.append("a drone hovers just above it. Move the fleet.")
-    if bodies := context.bodies.spheres(now):
-        x, y, z = context.roster.positions[drone]
-        heights = bodies.center[:, 2].clip(z, takeoff_height)
-        gaps = norm(bodies.center - (x, y, 0) - np.outer(heights, (0, 0, 1))) - bodies.radius
-        for body in np.flatnonzero(gaps < context.scenario.limits.standoff):
-            problems.append(f"{context.scenario.bodies[body].name} is too near it.")
-    return problems
+    standing = _bodies_in_the_way(context, drone, now, _STANDING_SPEED)
+    return problems + [f"{name} is too near it." for name in standing]
+
+
+def _bodies_in_the_way(
+    context: MissionContext, drone: int, now: float, max_speed: float = math.inf
+) -> list[str]:
+    """Return the bodies, up to a speed in m/s, that may reach a drone's climb before it can move.
+
+    A body is taken to keep its speed, and to go on or to turn back.
+    """
+    bodies = context.bodies.spheres(now)
+    if bodies is None:
+        return []
+    times = np.linspace(-_LIFT_OFF_TIME, _LIFT_OFF_TIME, 101)
+    travel = times[:, None, None] * bodies.velocity  # (times, bodies, 3)
+    offsets = bodies.center + travel - context.roster.positions[drone]
+    climb = takeoff_heights(context.scenario)[drone] - context.roster.positions[drone][2]
+    offsets[..., 2] -= offsets[..., 2].clip(0.0, climb)
+    gaps = (norm(offsets) - _SWERVE * norm(travel)).min(axis=0) - bodies.radius
+    is_in_the_way = (gaps < context.scenario.limits.standoff) & (norm(bodies.velocity) < max_speed)
+    return [context.scenario.bodies[body].name for body in np.flatnonzero(is_in_the_way)]
 
 
 def _free_height(context: MissionContext, drone: int, now: float) -> float:
@@ -216,6 +255,7 @@ def _free_height(context: MissionContext, drone: int, now: float) -> float:
 
 
 _PHASES = {
+    Phase.GROUND: _waiting,
     Phase.ARMING: _arming,
     Phase.TAKEOFF: _takeoff,
     Phase.LANDING: _landing,

@@ -1,69 +1,71 @@
 """How a restarted coordinator goes on with a flight in progress."""
 
+import math
 from dataclasses import replace
+from functools import partial
 
-from symform_ros.flight.coordinator.context import MissionContext, RosterChange
+from symform_ros.flight.coordinator import _transitions, requests
+from symform_ros.flight.coordinator._state import MissionState
+from symform_ros.flight.coordinator.context import MissionContext
+from symform_ros.flight.coordinator.jobs import Request
 from symform_ros.flight.coordinator.navigator import NOTICE_TIME
 from symform_ros.flight.faults import Alarm, Fault
-from symform_ros.flight.messages import IN_THE_AIR, Order, Phase
+from symform_ros.flight.messages import Order, Phase
 from symform_ros.scenario.model import Step
 
 
 def take_over(context: MissionContext, order: Order, now: float) -> None:
     """Go on from the last order that the drones had from an earlier coordinator."""
+    scenario = context.scenario
+    state = MissionState.of(order)
+    if not state.fits(scenario):
+        order = _within_fleet(order, len(scenario.drones))
+        state = MissionState.of(order)
+    later_steps = () if state.scripted else scenario.steps[state.steps_done :]
+    next_step_due = max(later_steps[0].at - NOTICE_TIME, 0.0) if later_steps else math.inf
+    context.restore(_transitions.take_over(state, next_step_due, now), order, now)
     context.events.append("took over a flight in progress")
-    order = _rewound(order, context.scenario.steps)
-    context.order = replace(order, descents=())
-    context.elapsed = order.elapsed
-    context.steps_taken = order.steps_done
-    context.changes_taken = order.changes
-    context.navigator.take_over(order)
-    if context.navigator.is_moving and not order.changes and order.steps_done not in order.skipped:
-        context.current_step = order.steps_done
-    context.on_members_changed()
-    steps = context.scenario.steps[: order.steps_done]
-    if steps and steps[-1].follow and not order.settled:  # no order says what is being followed
-        context.current_step = order.steps_done
-        context.skip_current_step()
-    _restore_roster(context, order, now)
-    if order.scripted:
-        context.heartbeat.expect(now)
-    context.enter(Phase.TAKEOFF if order.phase is Phase.TAKEOFF else Phase.HOLD, now)
-    if order.phase is Phase.KILL:
-        context.respond(Alarm.of(Fault.KILLED), now)
-    elif order.phase not in IN_THE_AIR:
-        context.land(now, order.failure)
-        context.order = replace(context.order, paused=order.paused, held_in=order.held_in)
+    if state.held_for:
+        context.events.append(f"holding for {state.held_for.value}")
+    if state.requested:
+        _take_again(context, state.requested, now)
+    if not (order.handover or order.settled):
+        _give_up_what_is_not_known(context, order)
 
 
-def _restore_roster(context: MissionContext, order: Order, now: float) -> None:
-    """Take the members, the spares and any drone that joins or leaves from the order."""
-    roster = context.roster
-    fleet = range(len(context.scenario.drones))
-    own_phases = {drone: phase for drone, phase in order.own_phases if drone in fleet}
-    if order.held_in is Phase.TAKEOFF:  # those that arm again are members, and do not join
-        context.rearming = tuple(drone for drone in own_phases if drone not in order.spares)
-        own_phases = {}
-    roster.members = [drone for drone in fleet if own_phases.get(drone) is not Phase.ARMING]
-    roster.restart_grace_periods(now)
-    roster.exclude(set(order.spares).intersection(fleet))
-    context.unused_spares = []  # any of them may have flown
-    for drone in set(order.dropped).intersection(roster.members):
-        roster.drop(drone, now)
-    for drone, phase in own_phases.items():
-        if phase in (Phase.ARMING, Phase.TAKEOFF, Phase.LANDING):
-            context.change = RosterChange(drone, phase, now)
-            context.allow_for_routes(now)
+def _take_again(context: MissionContext, step: Step, now: float) -> None:
+    """Plan a request whose plan had not reached the drones. As then, the fleet forms first."""
+
+    def must_wait() -> bool:
+        return context.phase is Phase.HOLD and not context.state.paused
+
+    def answer(refusal: str) -> None:
+        if refusal:
+            context.apply(_transitions.take_change)
+            context.apply(_transitions.give_up)
+            context.events.append(Alarm.of(Fault.MOVE_INTERRUPTED, cause=refusal).text)
+
+    context.jobs.submit(Request(partial(requests.step_job, context, step), answer, must_wait), now)
 
 
-def _rewound(order: Order, steps: tuple[Step, ...]) -> Order:
-    """Set the reference's clock back to before a step that fell due while nobody was there.
+def _give_up_what_is_not_known(context: MissionContext, order: Order) -> None:
+    """An earlier release's order has neither the rest of a trajectory nor the body to follow."""
+    steps = () if order.changes else context.scenario.steps[: order.steps_done]
+    if steps and order.steps_done not in order.skipped:
+        context.apply(_transitions.take_step, order.steps_done)
+    if order.motion.spline:
+        context.navigator.stay()
+    if order.motion.spline or (steps and steps[-1].follow):
+        context.on_move_interrupted("the last order does not hold it")
 
-    The steps that follow then keep their spacing, and do not cut each other short.
-    """
-    if order.scripted or order.steps_done >= len(steps):
-        return order
-    overdue = order.progress - max(steps[order.steps_done].at - NOTICE_TIME, 0.0)
-    if overdue <= 0:
-        return order
-    return replace(order, progress=order.progress - overdue, motion=order.motion.delayed(-overdue))
+
+def _within_fleet(order: Order, count: int) -> Order:
+    """Return an order without its handover, and without any drone that this fleet lacks."""
+    return replace(
+        order,
+        handover="",
+        steps_done=max(order.steps_done, 0),
+        tickets=order.tickets[:count],
+        dropped=tuple(drone for drone in order.dropped if drone in range(count)),
+        own_phases=tuple(entry for entry in order.own_phases if entry[0] in range(count)),
+    )

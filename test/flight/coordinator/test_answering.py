@@ -46,7 +46,7 @@ class SlowFlight(Flight):
         self.mission.step = noted
 
     def _run(self, compute):
-        assert self._job is None
+        assert self._job is None or self._job[1]() is None  # the last is done, or cancelled
         self._job = (self.world.now + self._seconds, compute, Future())
         return self._job[2]
 
@@ -81,9 +81,8 @@ def test_a_kill_does_not_wait_for_planning_and_the_caller_is_refused():
     answers = []
     flight.mission.submit_step(Step(0, edge=3), flight.world.now, answers.append)
     flight.fly_for(0.2).mission.request("kill", flight.world.now)
-    assert (flight.fly_for(0.3).armed, answers) == ([False] * 3, [])
-    flight.fly_for(1.2)
-    assert (answers, flight.mission.goal.edge) == (["the flight is ending."], 2)
+    assert (flight.fly_for(0.3).armed, answers) == ([False] * 3, ["the flight is ending."])
+    assert flight.fly_for(1.2).mission.goal.edge == 2
 
 
 def test_requests_are_answered_in_order_and_each_builds_on_the_last():

@@ -71,13 +71,16 @@ def test_drones_that_a_fault_stops_on_the_way_still_arrive(kind):
     assert "holding" in flight.events
 
 
-@pytest.mark.parametrize("faults", [fault("coordinator_loss", 6, 1.5), fault("low_battery", 2)])
-def test_a_move_that_cannot_go_on_is_reported_as_not_flown(faults):
+@pytest.mark.parametrize(
+    ("faults", "arriving"), [(fault("coordinator_loss", 6, 1.5), 2), (fault("low_battery", 2), 1)]
+)
+def test_a_move_that_a_restart_or_a_loss_interrupts_is_planned_again(faults, arriving):
     flight = Flight("square", *ROOM, f"steps=[{SWAP}]", faults)
+    assert at_landing(flight)[:arriving] == pytest.approx(PLACES[:arriving], abs=0.1)
     outcome = flight.finish()
-    assert (outcome.steps_not_flown, outcome.landed) == ((1,), True)
+    assert (outcome.steps_not_flown, outcome.landed) == ((), True)
     assert outcome.min_separation > 1.0
-    assert "gave up the move" in flight.events
+    assert "gave up the move" not in flight.events
 
 
 def test_places_after_a_loss_return_to_a_formation_of_those_that_are_left():
