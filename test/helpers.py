@@ -64,7 +64,7 @@ class Flight(SimulatedFlight):
         return self
 
     def fly_until(self, phase=Phase.FORMATION):
-        while self.mission.order.phase is not phase:
+        while self.mission is None or self.mission.order.phase is not phase:
             assert self.world.now < 200, self.events
             self.step()
         return self
