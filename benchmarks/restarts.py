@@ -27,12 +27,15 @@ from symform_ros.sim.simulated_flight import SimulatedFlight
 
 SAME_PLACE = 0.3  # m
 OUTAGES = (0.1, 4.0)  # s without a coordinator
-STEP_PERIOD = 4.5  # s
 LIMIT = 200.0  # s after which a flight is cut off, and fails
 HEIGHT = 1.6  # m of the formation's centre
 SHAPES = {"triangle": 3, "square": 4}
-STEPS = ("center", "edge", "spin", "places", "trajectories", "follow")
-REQUESTS = ("hold", "land", "land and hold", "takeoff", "step", "loss")
+# Each kind of step, and the seconds that it is given.
+STEPS = {"center": 3, "edge": 3, "spin": 3.5, "places": 4.5, "trajectories": 7, "follow": 6}
+# Each kind of request, and about how many seconds it adds to a flight.
+REQUESTS = {"hold": 3, "land": 10, "land and hold": 13, "takeoff": 6, "step": 0, "loss": 9}
+LANDING_TIME = 11.0  # s, about
+TAKEOFF_TIME = 5.0  # s, about
 
 
 @dataclass(frozen=True)
@@ -66,9 +69,10 @@ def mission_of(seed, folder):
         for k in range(count)
     ]
     starts.append([4.5, 4.5, 0])
-    kinds = rng.sample(STEPS, 2)
-    steps = [_step(rng, kind, 2 + k * STEP_PERIOD, folder) for k, kind in enumerate(kinds)]
-    requests = _requests(rng, steps, count)
+    kinds = rng.sample(list(STEPS), 2)
+    times = [2.0, 2.0 + STEPS[kinds[0]]]
+    steps = [_step(rng, kind, at, folder) for kind, at in zip(kinds, times, strict=True)]
+    requests = _requests(rng, steps, count, STEPS[kinds[1]])
     path = [[-1.5, 4.5, 1], [2, 4.5, 1]]
     is_standing = "follow" in kinds and land_at == "here"
     body = {"name": "wand", "radius": 0.3, "path": path[:1] if is_standing else path, "speed": 0.5}
@@ -81,7 +85,7 @@ def mission_of(seed, folder):
         "drones": [{"name": f"d{k}", "start": start} for k, start in enumerate(starts)],
         "bodies": [body] * ("follow" in kinds or rng.random() < 0.4),
         "steps": steps,
-        "sim": {"seed": seed, "duration": steps[-1]["at"] + (11 if has_loss else 6)},
+        "sim": {"seed": seed, "duration": times[1] + STEPS[kinds[1]] + (5 if has_loss else 1)},
     }
     return as_text(scenario), requests
 
@@ -98,10 +102,10 @@ def _step(rng, kind, at, folder):
         return {"at": at, "places": {"d0": [round(rng.uniform(-4.2, -3.6), 2), _near(rng, 0), 2]}}
     if kind == "follow":
         return {"at": at, "follow": "wand", "offset": [0, -4, HEIGHT - 1], "duration": 4}
-    east, north = _near(rng, 0), _near(rng, -0.5)
-    share = (1 - np.cos(np.linspace(0, math.pi, 13))) / 2
-    rows = [f"{k / 4},{east * s},{north * s},{s * (1 - s)}" for k, s in enumerate(share)]
-    (folder / "arc.csv").write_text("\n".join(["t,x,y,z", *rows]))
+    north = _near(rng, 0)
+    shares = (1 - np.cos(np.linspace(0, math.pi, 9))) / 2
+    rows = [f"{k / 4},d0,{-3.6 - s * (1 - s)},{north + s},2" for k, s in enumerate(shares)]
+    (folder / "arc.csv").write_text("\n".join(["t,drone,x,y,z", *rows]))
     return {"at": at, "trajectories": str(folder / "arc.csv")}
 
 
@@ -109,16 +113,16 @@ def _near(rng, middle):
     return round(middle + rng.uniform(-1.2, 1.2), 2)
 
 
-def _requests(rng, steps, count):
-    """Return one or two. Each comes while a step is flown, and a loss after the last."""
-    kinds = sorted(rng.sample(REQUESTS, rng.choice([1, 2])), key=lambda kind: kind == "loss")
+def _requests(rng, steps, count, seconds):
+    """Return one or two. Each comes while a step is flown, and a loss `seconds` after the last."""
+    kinds = sorted(rng.sample(list(REQUESTS), rng.choice([1, 2])), key=lambda kind: kind == "loss")
     if len({"land", "land and hold", "takeoff", "loss"}.intersection(kinds)) > 1:
         kinds = kinds[:1]
     afters = [1, 2] if len(kinds) == 2 else [rng.choice([1, 2])]
     requests = []
     for kind, after in zip(kinds, afters, strict=True):
         after = len(steps) if kind == "loss" else after
-        at = steps[after - 1]["at"] + (4.0 if kind == "loss" else rng.uniform(0.3, 1.5))
+        at = steps[after - 1]["at"] + (seconds if kind == "loss" else rng.uniform(0.3, 1.5))
         drone = count if kind == "takeoff" else rng.randrange(1, count)
         step = Step(0, center=(_near(rng, 0), _near(rng, -0.5), HEIGHT), edge=2.2)
         requests.append(Request(kind, after, round(at, 2), drone, step if kind == "step" else None))
@@ -262,15 +266,16 @@ class Pair:
 def fly_pair(seed):
     """Fly a seed's mission to a random moment, and from there both with and without a restart.
 
-    The moment is drawn from a generous guess at the flight's length. If the flight is over sooner,
+    The moment is drawn from a guess at the flight's length. If the flight is over sooner,
     it is flown again, to a moment that is drawn from its true length.
     """
     rng = random.Random(f"restart {seed}")
     outage = round(rng.uniform(*OUTAGES), 2)
     with tempfile.TemporaryDirectory() as folder:
         text, requests = mission_of(seed, Path(folder))
-        is_brief = all(request.kind in ("hold", "step") for request in requests)
-        length = 32.0 if is_brief else 48.0
+        scenario = parse_scenario(text)
+        length = scenario.sim.duration + sum(REQUESTS[request.kind] for request in requests)
+        length += LANDING_TIME + TAKEOFF_TIME * (not scenario.starts[0][2])
         while True:
             flight = OperatedFlight(text, requests)
             while flight.mission.order.phase is Phase.GROUND:

@@ -8,6 +8,7 @@ from symform_ros.scenario._free_spots import _WALL_SLACK, FreeSpots
 from symform_ros.scenario._free_spots import SLACK as SLACK
 
 _EXTRA_ROOM = 0.2  # m more than that, for a drone that has to move aside anyway, if there is room
+_STRAIGHT_BELOW = 0.15  # m, horizontally: more than a drone strays from its slot
 _GRID_STEP = 0.05  # m between the places that are tried, when spots are packed
 _GRID_REACH = 6.0  # m beyond the drones
 
@@ -43,10 +44,28 @@ class SpotFinder(FreeSpots):
                 displaced.append(row)
         for row in displaced:
             distances = self.distance + extra_room + errors[row] + all_errors
-            spot = self.nearest(wanted[row], spots, distances, errors[row])
+            outward = wanted[row, :2] - wanted[:, :2].mean(axis=0)
+            spot = self._beside(wanted[row], outward, spots, distances, errors[row])
+            if spot is None:
+                spot = self.nearest(wanted[row], spots, distances, errors[row])
             if spot is not None:
                 spots[row] = spot
         return spots[: len(wanted)]
+
+    def _beside(
+        self, wanted: Array, outward: Array, taken: Array, distances: Array, error: float
+    ) -> Array | None:
+        """Return the spot `outward` (2,) of one that is straight below `wanted`, if that is free.
+
+        Every direction is then as near as any other, and noise would choose among them.
+        """
+        below = np.flatnonzero(norm(taken - wanted[:2]) < _STRAIGHT_BELOW)
+        if not len(below):
+            return None
+        direction = outward / norm(outward) if norm(outward) > _STRAIGHT_BELOW else np.eye(2)[0]
+        spot: Array = taken[below[0]] + direction * (distances[below[0]] + 1e-6)
+        is_open = self._is_open(spot[None], error)[0] and self._in_sight(wanted, spot[None])[0]
+        return spot if is_open and not (norm(taken - spot) < distances).any() else None
 
     def _packed(self, wanted: Array, taken: Array, error: float) -> Array:
         """Return as many spots (k, 2) as fit in sight of the drones, row by row from one corner."""
