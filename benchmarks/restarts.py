@@ -48,6 +48,10 @@ class Request:
     drone: int = 0
     step: Step | None = None
 
+    def is_due(self, order):
+        has_come = order.steps_done >= self.after and order.progress >= self.at
+        return has_come and order.phase is Phase.FORMATION
+
 
 def mission_of(seed, folder):
     """Return a scenario's text and the operator's requests. Trajectories are written to `folder`.
@@ -163,10 +167,9 @@ class OperatedFlight(SimulatedFlight):
             if now >= self._commands[0][0]:
                 self._answer(mission.request(self._commands.pop(0)[1], now))
                 super().step()  # a node sends its order in the tick of the request
-        elif request and order.phase is Phase.FORMATION:
-            if order.steps_done >= request.after and order.progress >= request.at:
-                self._ask(self._requests.pop(0), now)
-                super().step()
+        elif request and request.is_due(order):
+            self._ask(self._requests.pop(0), now)
+            super().step()
 
     def _ask(self, request, now):
         mission = self.mission

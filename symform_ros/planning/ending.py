@@ -1,10 +1,9 @@
 """How a scenario's flight ends: whether its last move is over in time, and whether it can land."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from symform_ros.arrays import norm
 from symform_ros.control.motion import Reference
 from symform_ros.control.proximity import separation
 from symform_ros.planning.landing import LandingProblem, landing_objections, plan_landing
@@ -54,15 +53,15 @@ def review_landing(scenario: Scenario, last_leg: Leg) -> LandingReview:
     slots = Reference(last_leg.route.formation, last_leg.route.motion).final
     members = list(last_leg.members or range(len(slots)))
     pads = Ground(scenario).pads[members] if scenario.safety.land_at == "start" else None
-    problem = LandingProblem(slots, pads, float(separation(slots)), np.zeros(len(slots)))
     spares = Ground(scenario).pads[len(slots) :]
-    problem = replace(problem, others=spares, other_errors=np.zeros(len(spares)))
+    spacing = float(separation(slots))
+    problem = LandingProblem(
+        slots, pads, spacing, np.zeros(len(slots)), spares, np.zeros(len(spares))
+    )
     plan = plan_landing(scenario, problem)
-    wanted = slots if pads is None else pads
-    routes = plan.routes
-    lengths = [float(norm(np.diff(route, axis=0)).sum()) for route in routes.values()]
+    is_wanted = [np.allclose(way[-1, :2], problem.wanted[row]) for row, way in plan.routes.items()]
     return LandingReview(
-        longest_route=max(lengths, default=0.0),
-        displaced=sum(not np.allclose(routes[row][-1, :2], wanted[row, :2]) for row in routes),
+        longest_route=max(plan.lengths, default=0.0),
+        displaced=is_wanted.count(False),
         objections=tuple(landing_objections(scenario, plan, [scenario.names[m] for m in members])),
     )

@@ -2,6 +2,9 @@
 
 Each route is clear of the earlier drones on their spots, and of the later ones where they hover.
 So the drones could land one at a time. right_of_way.py lets them go together wherever they can.
+
+`landing_spots` is the one choice of where a fleet lands: for `check`, for the spots that are kept
+ready, and for the landing. It shares out the spots (spots.py) that a drone's own search would find.
 """
 
 from collections.abc import Callable
@@ -37,6 +40,11 @@ class LandingProblem:
     other_errors: Array = field(default_factory=lambda: np.zeros(0))  # (m,)
     spots: Array | None = None  # (n, 3), if they have been chosen already
 
+    @property
+    def wanted(self) -> Array:
+        """The places (n, 2) at which the drones land, if those are free."""
+        return (self.positions if self.pads is None else self.pads)[:, :2]
+
 
 @dataclass(frozen=True)
 class LandingPlan:
@@ -46,6 +54,11 @@ class LandingPlan:
     without_spot: list[int]
     without_route: list[int]  # which have a spot, and an obstacle in the way
     distance: float  # m that the routes keep from other drones
+
+    @property
+    def lengths(self) -> list[float]:
+        """The length of each route, in m."""
+        return [float(norm(np.diff(route, axis=0)).sum()) for route in self.routes.values()]
 
 
 def spot_finder(scenario: Scenario, problem: LandingProblem) -> SpotFinder:
@@ -57,9 +70,9 @@ def landing_spots(finder: SpotFinder, problem: LandingProblem) -> Array:
     """Return each drone's spot (n, 3), or NaN. The lowest drone has the first choice."""
     if problem.spots is not None:
         return problem.spots
-    wanted = problem.positions
+    wanted = np.column_stack([problem.wanted, problem.positions[:, 2]])
     if problem.pads is not None:
-        wanted = problem.pads * (1, 1, 0) + (0, 0, finder.approach_height)
+        wanted[:, 2] = finder.approach_height
     order = np.argsort(problem.positions[:, 2].round(1), kind="stable")
     spots = np.zeros(wanted.shape)
     spots[order, :2] = finder.for_fleet(

@@ -129,16 +129,15 @@ class LandingSequencer:
             problem = replace(problem, spots=np.array([self._spots[drone] for drone in drones]))
         planner = plan_landing if only is None else plan_return
 
-        def compute() -> tuple[dict[int, Array], RightOfWay]:
+        def compute() -> tuple[dict[int, Array], RightOfWay, float]:
             plan = planner(self._scenario, problem) if drones else LandingPlan({}, [], [], 0)
             routes = {drones[row]: route.round(2) for row, route in plan.routes.items()}
-            return routes, RightOfWay(routes, plan.distance - SLACK / 2)
+            return routes, RightOfWay(routes, plan.distance - SLACK / 2), sum(plan.lengths)
 
-        def apply(result: tuple[dict[int, Array], RightOfWay], now: float) -> list[int]:
-            routes, self._right_of_way = result
+        def apply(result: tuple[dict[int, Array], RightOfWay, float], now: float) -> list[int]:
+            routes, self._right_of_way, self.total_length = result
             self._routes = {drone: vectors(route) for drone, route in routes.items()}
             self._spots = {drone: vector(route[-1]) for drone, route in routes.items()}
-            self.total_length = sum(norm(np.diff(r, axis=0)).sum() for r in routes.values())
             return [drone for drone in drones if drone not in routes]
 
         return Job(compute, apply)

@@ -4,10 +4,11 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import ROOT, VICON, Flight, fault
+from helpers import ROOT, VICON, Flight, fault, scenario_of
 
 from symform_ros.flight.log import FRAME_PERIOD
 from symform_ros.flight.messages import Phase, Stage
+from symform_ros.planning.spots import SpotFinder
 
 sys.path.insert(0, str(ROOT / "benchmarks"))
 import landing_missions
@@ -139,3 +140,11 @@ def test_a_route_that_sinks_gently_away_from_the_pad_has_not_stalled():
     flight.mission._context.landing._right_of_way.cleared = lambda *_: None
     flight.finish()
     assert flight.world.positions[0] == pytest.approx((*away, 0), abs=0.1)
+
+
+def test_noise_does_not_choose_on_which_side_a_drone_lands_of_one_below_it():
+    finder = SpotFinder(scenario_of("cube"))
+    cube = np.array([(x, y, z) for z in (1.5, 3.5) for x in (-1, 1) for y in (-1, 1)])
+    noises = np.random.default_rng(0).normal(0, 0.01, (10, *cube.shape))
+    spots = [finder.for_fleet(cube + n, np.zeros(8), np.zeros((0, 2)), np.zeros(0)) for n in noises]
+    assert np.ptp(spots, axis=0).max() < 0.15
