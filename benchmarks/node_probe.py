@@ -19,6 +19,7 @@ from symform_ros.control.vehicle import PERIOD
 from symform_ros.flight.messages import Order, Phase
 from symform_ros.nodes.bridge import BridgeNode
 from symform_ros.nodes.formation import FormationNode
+from symform_ros.nodes.parts import _px4_topics, capture_subscription
 from symform_ros.nodes.runtime import executor, streams, ticked_node, wire
 from symform_ros.scenario.load import load_scenario
 
@@ -129,6 +130,8 @@ def main(path, style, clock, result):
     if style == "plain":
         streams.publisher = plain_publisher
         streams.subscription = plain_subscription
+        _px4_topics._PACKED_DIRECTLY = ()
+        capture_subscription._STRINGS_BEFORE_POSE = {}
     nodes = [kind(load_scenario(path), 0) for kind in (BridgeNode, FormationNode)]
     node = nodes[0]
     phases = set()

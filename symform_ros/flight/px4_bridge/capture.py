@@ -120,10 +120,11 @@ class CaptureFeed:
 
     def read(self, message: Any) -> list[Pose]:
         """Return the body's poses in a message, in metres and Z-up. There should be one."""
-        poses = self.driver.extract(message, self.body)
-        for pose in poses:
-            x, y, z = pose.position
-            pose.position = (x * self._scale, y * self._scale, z * self._scale)
-            if self._y_up:
-                pose.position, pose.attitude = z_up(pose.position, pose.attitude)
-        return poses
+        return [self._in_our_frame(pose) for pose in self.driver.extract(message, self.body)]
+
+    def _in_our_frame(self, pose: Pose) -> Pose:
+        x, y, z = pose.position
+        pose.position = (x * self._scale, y * self._scale, z * self._scale)
+        if self._y_up:
+            pose.position, pose.attitude = z_up(pose.position, pose.attitude)
+        return pose

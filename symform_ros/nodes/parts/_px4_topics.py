@@ -1,18 +1,32 @@
 """A bridge's px4_msgs topics, and what the ROS graph shows of them."""
 
 import re
+import struct
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
+from typing import Any
+
+from rclpy.subscription import Subscription
 
 from symform_ros.flight.px4_bridge import px4
 from symform_ros.flight.px4_bridge.link import Px4Link
 from symform_ros.nodes.runtime import wire
+from symform_ros.nodes.runtime._px4_layout import Px4Layout
 from symform_ros.nodes.runtime.ticked_node import TickedNode
 
 _REQUIRED = (px4.VehicleStatus, px4.VehicleLocalPosition)
 _FLAGS = (px4.FailsafeFlags, px4.EstimatorStatusFlags)  # which only the preflight checks read
 _OPTIONAL = (px4.VehicleCommandAck, px4.BatteryStatus, *_FLAGS)  # not every PX4 publishes these
 _ESTIMATE_QUEUE = 60  # samples. The odometry needs all that a stall has held back.
+_INPUT_QOS = wire.queued(4)
+# The frequent ones, for which rclpy's message objects would cost as much as the whole bridge.
+_PACKED_DIRECTLY: tuple[type, ...] = (
+    px4.VehicleLocalPosition,
+    px4.VehicleOdometry,
+    px4.TrajectorySetpoint,
+    px4.OffboardControlMode,
+)
 
 
 class Px4Topics:
@@ -27,17 +41,10 @@ class Px4Topics:
     ) -> None:
         self._node = node
         self._callback = callback
-        self._senders = {
-            kind: wire.px4_publisher(node, namespace, kind, wire.queued(4))
-            for kind in px4.inputs(uses_capture)
-        }
+        self._namespace = namespace
+        self._senders = {kind: self._publisher(kind) for kind in px4.inputs(uses_capture)}
         subscriptions = {
-            kind: node.create_subscription(
-                wire.px4_class(kind),
-                wire.px4_topic(namespace, kind),
-                partial(self._on_message, kind),
-                wire.queued(_ESTIMATE_QUEUE) if kind is px4.VehicleLocalPosition else wire.LATEST,
-            )
+            kind: self._subscribe(kind)
             for kind in (*_REQUIRED, *_OPTIONAL, *(() if uses_capture else (px4.SensorGps,)))
         }
         self.estimates = subscriptions[px4.VehicleLocalPosition]
@@ -63,6 +70,28 @@ class Px4Topics:
         link.unread_topics = [topic for topic in self._inputs if not node.count_subscribers(topic)]
         link.awaited_topics = [t for t in self._awaited.values() if node.count_publishers(t)]
         link.other_topics = [] if is_alive else self._topics_of_other_versions()
+
+    def _publisher(self, kind: type) -> Callable[[object], None]:
+        if kind not in _PACKED_DIRECTLY:
+            return wire.px4_publisher(self._node, self._namespace, kind, _INPUT_QOS)
+        layout = Px4Layout(kind, wire.px4_class(kind))
+        topic = wire.px4_topic(self._namespace, kind)
+        publish = self._node.create_publisher(wire.px4_class(kind), topic, _INPUT_QOS).publish
+        return lambda message: publish(layout.pack(message))
+
+    def _subscribe(self, kind: type) -> Subscription:
+        qos = wire.queued(_ESTIMATE_QUEUE) if kind is px4.VehicleLocalPosition else wire.LATEST
+        topic = wire.px4_topic(self._namespace, kind)
+        message_class = wire.px4_class(kind)
+        raw = kind in _PACKED_DIRECTLY
+        callback: Callable[[Any], None] = partial(self._on_message, kind)
+        if raw:
+            callback = partial(self._on_data, kind, Px4Layout(kind, message_class))
+        return self._node.create_subscription(message_class, topic, callback, qos, raw=raw)
+
+    def _on_data(self, kind: type, layout: Px4Layout, data: bytes) -> None:
+        with suppress(struct.error, IndexError):  # another release's message may be shorter
+            self._on_message(kind, layout.unpack(data))
 
     def _on_message(self, kind: type, message: object) -> None:
         self._awaited.pop(kind, None)

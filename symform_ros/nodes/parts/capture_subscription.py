@@ -16,6 +16,12 @@ from symform_ros.scenario.model import Scenario
 _SHARED_TOPIC_DEPTH = 40  # messages that others may publish within one tick, on a topic like /tf
 _STALL_DEPTH = 100  # messages that a stall may release at once: 0.4 s at 240 Hz
 _TYPE_CHECK_PERIOD = 1.0  # s between looks at the publishers of a topic that has been silent
+# The types that begin with a header, perhaps a second string, and a pose. They are read directly.
+_STRINGS_BEFORE_POSE = {
+    "geometry_msgs/PoseStamped": 1,
+    "geometry_msgs/TransformStamped": 2,
+    "nav_msgs/Odometry": 2,
+}
 
 _Callback = Callable[..., None]
 
@@ -106,10 +112,17 @@ class MeteredBody:
         elif self._node.now >= self._next_type_check:
             self._check_type()
         if self._data:
-            poses = self._feed.read(deserialize_message(self._data, self._kind))
+            poses = self._read(self._data)
         self._data = b""
         self._poses = []
         return poses
+
+    def _read(self, data: bytes) -> list[Pose]:
+        strings = _STRINGS_BEFORE_POSE.get(self._feed.driver.message_type)
+        if strings is None:
+            return self._feed.read(deserialize_message(data, self._kind))
+        stamp, _, values = streams._unpack(data, strings, "7d")
+        return [self._feed._in_our_frame(Pose(stamp, values[:3], values[3:]))]
 
     def _check_type(self) -> None:
         self._next_type_check = self._node.now + _TYPE_CHECK_PERIOD

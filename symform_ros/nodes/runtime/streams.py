@@ -59,6 +59,10 @@ def _pack_strings(*names: str) -> bytes:
 
 def unpack(data: bytes, strings: int) -> tuple[float, bytes, Vector]:
     """Return the stamp, the last of the message's `strings`, and the first three doubles."""
+    return _unpack(data, strings, "3d")
+
+
+def _unpack(data: bytes, strings: int, doubles: str) -> tuple[float, bytes, Any]:
     byte_order = "<" if data[1] & 1 else ">"
     sec, nanosec = struct.unpack_from(byte_order + "iI", data, _STAMP_START)
     offset = _STAMP_END
@@ -70,7 +74,7 @@ def unpack(data: bytes, strings: int) -> tuple[float, bytes, Vector]:
         name = data[offset : offset + length - 1]
         offset += length
     offset += (_STAMP_START - offset) % 8  # padding
-    return sec + nanosec * 1e-9, name, struct.unpack_from(byte_order + "3d", data, offset)
+    return sec + nanosec * 1e-9, name, struct.unpack_from(byte_order + doubles, data, offset)
 
 
 def header_stamp(data: bytes) -> float:

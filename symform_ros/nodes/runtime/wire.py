@@ -3,6 +3,7 @@
 import importlib
 from collections.abc import Callable, Sequence
 from dataclasses import fields
+from functools import lru_cache
 from typing import Any, TypeVar
 
 from rclpy.node import Node
@@ -120,11 +121,17 @@ def json_subscription(
     """Call back with each well-formed dataclass that arrives as JSON text."""
 
     def receive(message: String) -> None:
-        value = codec.decode(kind, message.data)
+        value = _decode(kind, message.data)
         if value is not None:
             callback(value)
 
     return node.create_subscription(String, topic, receive, qos)
+
+
+@lru_cache(maxsize=64)
+def _decode(kind: Any, text: str) -> Any:
+    """The nodes of one process receive the same texts. The messages are frozen, and so shared."""
+    return codec.decode(kind, text)
 
 
 def capture_class(feed: CaptureFeed) -> Any:

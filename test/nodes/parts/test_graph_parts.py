@@ -177,3 +177,31 @@ def test_bad_parameters_are_refused_with_the_reason(node, values, reason):
     changes = [Parameter(name, value=value) for name, value in values.items()]
     with pytest.raises(InputError, match=reason):
         parameters.apply(changes, Mission(design, now=0.0), now=0.0)
+
+
+@pytest.mark.parametrize("source", ["pose_stamped", "vicon_bridge_transform", "odometry"])
+def test_a_pose_that_is_read_directly_is_the_one_that_rclpy_would_give(node, subscriber, source):
+    scenario = scenario_of("triangle", f"poses={{source: {source}, up: y, units: mm}}")
+    body = MeteredBody(subscriber, scenario, 0, LinkMeter(Link.CAPTURE))
+    as_objects = []
+    subscribe_to_body(subscriber, scenario, 0, as_objects.append)
+    message = wire.in_world(body.subscription.msg_type)
+    wire.set_stamp(message.header.stamp, 7.25)
+    if source == "vicon_bridge_transform":
+        position, attitude = message.transform.translation, message.transform.rotation
+    else:
+        pose = message.pose.pose if source == "odometry" else message.pose
+        position, attitude = pose.position, pose.orientation
+    if source != "pose_stamped":
+        message.child_frame_id = "a body"
+    wire.set_xyz(position, (100.0, -2000.0, 30.0))
+    attitude.x, attitude.y, attitude.z, attitude.w = 0.1, 0.7, -0.1, 0.7
+    publisher = node.create_publisher(type(message), body.subscription.topic_name, 10)
+    direct = []
+
+    def publish():
+        publisher.publish(message)
+        direct.extend(body.take() if as_objects else ())
+
+    expected = first_received(as_objects, node, subscriber, publish)
+    assert [first_received(direct, node, subscriber, publish)] == expected

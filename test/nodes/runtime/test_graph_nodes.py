@@ -91,3 +91,28 @@ recorder.close()
     result = run_script(script, tmp_path)
     events = read_log(tmp_path / "flight.mcap").events
     assert [text for _, text in events] == ["all down"], result.stderr
+
+
+def test_a_tick_finds_a_message_on_its_reference_and_comes_without_one_too():
+    result = run_script("""
+import rclpy
+from std_msgs.msg import Empty
+from symform_ros.nodes.runtime.executor import PollingExecutor, TickedNode
+class Paced(TickedNode):
+    ticks = 0
+    received = []
+    def tick(self):
+        self.poll()
+        self.ticks += 1
+        if self.ticks < 20 or not self.received:
+            publisher.publish(Empty())
+        self.shutdown_requested = bool(self.received) and self.ticks > self.received[-1] + 5
+rclpy.init()
+node = Paced("paced")
+publisher = node.create_publisher(Empty, "estimate", 1)
+note = lambda _: node.received.append(node.ticks)
+node.phase_reference = node.create_subscription(Empty, "estimate", note, 1)
+PollingExecutor([node], simulated=False).run()
+print(node.status, len(node.received) == len(set(node.received)) > 0, node.ticks > 20)
+""")
+    assert result.stdout == "0 True True\n", result.stderr
