@@ -9,9 +9,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from symform_ros.arrays import ZERO, Array, vectors
+from symform_ros.arrays import ZERO, Array, norm, scaled, vectors
 from symform_ros.control.assignment import assign
 from symform_ros.control.cyclic import Gains
+from symform_ros.control.formation import Formation
 from symform_ros.control.motion import Motion
 from symform_ros.control.proximity import separation
 from symform_ros.errors import InputError
@@ -28,6 +29,8 @@ from symform_ros.shapes.catalogue import list_shapes
 
 MIN_DRONES = 3  # the fewest that form anew after a loss
 _MAX_SOLIDS = 3  # catalogue solids that are tried before a polygon
+_TIE_BREAK = 0.06  # edges, at most, by which a slot is moved: more than a drone strays in a hold
+_OBLIQUE_AXIS = (0.27, 0.45, 0.85)  # in no plane of symmetry of an upright shape
 
 
 @dataclass(frozen=True)
@@ -67,10 +70,21 @@ def assigned(
         spec, design = choice
     motion = Motion(route.motion.moves).rigid_part()
     turned = design.formation.moved(ZERO, motion.turn_at(holding.progress))
+    if method == "optimal":
+        turned = _breaking_ties(turned)
     sources = assign(turned, holding.positions, method).tolist()
     return Proposal(
         Route(route.scenario, spec, design.formation, motion), design, design.gains, sources
     )
+
+
+def _breaking_ties(formation: Formation) -> Formation:
+    """Return the formation turned a little, to assign slots by.
+
+    A symmetric fleet often has equally good assignments, and noise would choose among them.
+    """
+    radius = max(float(norm(formation.points).max()), formation.edge)
+    return formation.moved(ZERO, scaled(_OBLIQUE_AXIS, _TIE_BREAK * formation.edge / radius))
 
 
 def _to_own_places(route: Route, members: Sequence[int], holding: Holding) -> tuple[Route, str]:
