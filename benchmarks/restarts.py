@@ -18,7 +18,7 @@ import common
 import numpy as np
 from random_missions import as_text
 
-from symform_ros.flight.messages import Phase
+from symform_ros.flight.messages import Phase, Stage
 from symform_ros.planning.design import Design
 from symform_ros.report import metrics
 from symform_ros.scenario.load import parse_scenario
@@ -28,14 +28,16 @@ from symform_ros.sim.simulated_flight import SimulatedFlight
 SAME_PLACE = 0.3  # m
 OUTAGES = (0.1, 4.0)  # s without a coordinator
 LIMIT = 200.0  # s after which a flight is cut off, and fails
-HEIGHT = 1.6  # m of the formation's centre
+HEIGHT = 1.3  # m of the formation's centre
 SHAPES = {"triangle": 3, "square": 4}
+FIRST_STEP_AT = 1.5  # s
 # Each kind of step, and the seconds that it is given.
-STEPS = {"center": 3, "edge": 3, "spin": 3.5, "places": 4.5, "trajectories": 7, "follow": 6}
+STEPS = {"center": 2.5, "edge": 2.5, "spin": 3, "places": 4.5, "trajectories": 7, "follow": 5}
 # Each kind of request, and about how many seconds it adds to a flight.
-REQUESTS = {"hold": 3, "land": 10, "land and hold": 13, "takeoff": 6, "step": 0, "loss": 9}
-LANDING_TIME = 11.0  # s, about
+REQUESTS = {"hold": 2, "land": 11, "land and hold": 13, "takeoff": 6, "step": 0, "loss": 8}
+LANDING_TIME = 4.0  # s, about, until every drone touches down
 TAKEOFF_TIME = 5.0  # s, about
+DOWN = (Stage.GROUND, Stage.LANDING, Stage.DOWN)  # or on the last 0.4 m, straight down
 
 
 @dataclass(frozen=True)
@@ -60,36 +62,33 @@ def mission_of(seed, folder):
     its starts, and the body's path keeps away from where drones land.
     """
     rng = random.Random(seed)
-    shape = rng.choice(list(SHAPES))
+    shape = rng.choice(["triangle", "triangle", "square"])
     count = SHAPES[shape]
     land_at = rng.choice(["start", "here"])
-    height = rng.choice([0, HEIGHT, HEIGHT])
-    starts = [
-        [
-            round(1.6 * (k - 1.5) + rng.uniform(-0.1, 0.1), 2),
-            round(rng.uniform(-2.5, -1.5), 2),
-            height,
-        ]
-        for k in range(count)
-    ]
-    starts.append([4.5, 4.5, 0])
     kinds = rng.sample(list(STEPS), 2)
-    times = [2.0, 2.0 + STEPS[kinds[0]]]
+    times = [FIRST_STEP_AT, FIRST_STEP_AT + STEPS[kinds[0]]]
     steps = [_step(rng, kind, at, folder) for kind, at in zip(kinds, times, strict=True)]
     requests = _requests(rng, steps, count, STEPS[kinds[1]])
+    asked = {request.kind for request in requests}
+    has_spare = bool(asked & {"takeoff", "loss"})
+    has_body = "follow" in kinds or (has_spare and rng.random() < 0.5)
+
+    height = rng.choice([0, HEIGHT, HEIGHT, HEIGHT])
+    starts = [[1.6 * k - 2.4, round(rng.uniform(-2, -1), 2), height] for k in range(count)]
+    starts += [[4.5, 4.5, 0]] * has_spare
     path = [[-1.5, 4.5, 1], [2, 4.5, 1]]
     is_standing = "follow" in kinds and land_at == "here"
     body = {"name": "wand", "radius": 0.3, "path": path[:1] if is_standing else path, "speed": 0.5}
-    has_loss = requests[-1].kind == "loss"
+    end = times[1] + STEPS[kinds[1]] + (5 if "loss" in asked else 2)
     scenario = {
         "formation": {"shape": shape, "center": [0, 0, HEIGHT]},
         "avoidance": {"fence_min": [-7, -7, 0.3], "fence_max": [7, 7, 4]},
-        "poses": {"source": "vicon_receiver"},
-        "safety": {"land_at": land_at, "on_loss": "replace", "takeoff_height": 1.2},
+        "poses": {"source": "vicon_receiver" if has_body else "px4"},
+        "safety": {"land_at": land_at, "on_loss": "replace", "takeoff_height": HEIGHT},
         "drones": [{"name": f"d{k}", "start": start} for k, start in enumerate(starts)],
-        "bodies": [body] * ("follow" in kinds or rng.random() < 0.4),
+        "bodies": [body] * has_body,
         "steps": steps,
-        "sim": {"seed": seed, "duration": times[1] + STEPS[kinds[1]] + (5 if has_loss else 1)},
+        "sim": {"seed": seed, "duration": end},
     }
     return as_text(scenario), requests
 
@@ -101,11 +100,11 @@ def _step(rng, kind, at, folder):
     if kind == "edge":
         return {"at": at, "edge": round(rng.uniform(1.6, 2.6), 2)}
     if kind == "spin":
-        return {"at": at, "spin_deg_s": round(rng.uniform(-35, 35)) or 10, "duration": 2.5}
+        return {"at": at, "spin_deg_s": round(rng.uniform(-35, 35)) or 10, "duration": 2}
     if kind == "places":
         return {"at": at, "places": {"d0": [round(rng.uniform(-4.2, -3.6), 2), _near(rng, 0), 2]}}
     if kind == "follow":
-        return {"at": at, "follow": "wand", "offset": [0, -4, HEIGHT - 1], "duration": 4}
+        return {"at": at, "follow": "wand", "offset": [0, -4, HEIGHT - 1], "duration": 3.5}
     north = _near(rng, 0)
     shares = (1 - np.cos(np.linspace(0, math.pi, 9))) / 2
     rows = [f"{k / 4},d0,{-3.6 - s * (1 - s)},{north + s},2" for k, s in enumerate(shares)]
@@ -144,7 +143,14 @@ class OperatedFlight(SimulatedFlight):
 
     @property
     def is_over(self):
-        return self.finished or self.world.now > LIMIT
+        return self.is_down or self.world.now > LIMIT
+
+    @property
+    def is_down(self):
+        """Whether the landing has only touchdowns left, which no order steers."""
+        order = self.log.last_order
+        is_ending = order is not None and order.phase in (Phase.LANDING, Phase.DONE)
+        return self.finished or (is_ending and all(each.stage in DOWN for each in self.bridges))
 
     def restart(self, seconds):
         """Stop the coordinator now, and start another so much later."""
@@ -192,7 +198,7 @@ class OperatedFlight(SimulatedFlight):
 
 @dataclass(frozen=True)
 class Ending:
-    """How one flight ended. The positions are the true ones."""
+    """How one flight ended. The positions are the true ones, on the ground's plane."""
 
     facts: dict  # which must be the same in both flights
     positions: np.ndarray
@@ -205,10 +211,9 @@ class Ending:
 def finish(flight):
     while not flight.is_over:
         flight.step()
-    log = flight.run() if flight.finished else flight.log
+    log = flight.log
     outcome = metrics.judge(log, metrics.measure(log))
     order = log.last_order
-    armed = [autopilot.armed for autopilot in flight.world.autopilots]
     facts = {
         "steps not flown": outcome.steps_not_flown,
         "requests taken": order.changes,
@@ -218,9 +223,9 @@ def finish(flight):
         "drones lost": outcome.lost,
         "failure": outcome.failure,
     }
-    min_distance = log.min_distance
-    is_safe = not (any(armed) or outcome.too_close(min_distance) or outcome.grazed(min_distance))
-    positions = flight.world.positions.copy()
+    is_breach = outcome.too_close(log.min_distance) or outcome.grazed(log.min_distance)
+    is_safe = flight.is_down and not is_breach
+    positions = flight.world.positions[:, :2].copy()
     return Ending(facts, positions, outcome.min_separation, is_safe, flight.world.now, log.events)
 
 
