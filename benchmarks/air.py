@@ -13,20 +13,20 @@ import os
 import subprocess
 import sys
 from collections import defaultdict
-from dataclasses import replace
 
 import common
 import numpy as np
-from geometry_msgs.msg import PoseStamped, TransformStamped
+from geometry_msgs.msg import PoseStamped
 from rclpy.serialization import serialize_message
 from std_msgs.msg import Float64MultiArray, String
 
 from symform_ros.bringup.interfaces import px4_msgs_environment
 from symform_ros.flight import codec
+from symform_ros.flight._pose import Capture, Pose
+from symform_ros.flight._transport import Topic
 from symform_ros.flight.briefing import Briefing
 from symform_ros.flight.messages import Phase, Plan, Report, State
 from symform_ros.flight.px4_bridge import px4
-from symform_ros.flight.px4_bridge.capture import Pose
 from symform_ros.nodes.runtime import wire
 from symform_ros.sim.fault_injection import GROUND
 from symform_ros.sim.simulated_flight import SimulatedFlight
@@ -68,44 +68,41 @@ class Meter:
     """Counts packets and bytes on every radio of a flight, by kind and direction."""
 
     def __init__(self, flight, px4_sizes):
-        self._flight = flight
         self._px4_sizes = px4_sizes
         self._pose_size = over_dds(wire.in_world(PoseStamped))
-        beacon = wire.in_world(TransformStamped)
-        beacon.child_frame_id = "px4_10"
-        self._beacon_size = over_dds(beacon)
         self.counts = defaultdict(lambda: np.zeros(2))  # (kind, "in" or "out"): packets, bytes
         self._send = flight.network.send
         flight.network.send = self._count_and_send
 
     def _count_and_send(self, sender, receiver, deliver, *arguments):
         message = arguments[-1]
+        topic = None
+        if isinstance(message, tuple):
+            topic, _, message = message
+        if topic is Topic.FROM_PX4:
+            _, message = message
         if sender != receiver:
-            kind, size = self._kind_and_size(sender, receiver, message)
+            kind, size = self._kind_and_size(message)
             copies = GROUND_SUBSCRIBERS if isinstance(message, State | Report) else 1
             for _ in range(copies):
                 self._add(sender, receiver, kind, size)
-        elif sender != GROUND and isinstance(message, tuple):
+        elif sender != GROUND and topic is Topic.POSE:
             # A bridge gives its own formation node each pose. On hardware the recorder takes them
             # too, which the simulator's log has no need of.
             self._add(sender, GROUND, "Poses to the recorder", self._pose_size)
         self._send(sender, receiver, deliver, *arguments)
 
-    def _kind_and_size(self, sender, receiver, message):
+    def _kind_and_size(self, message):
         """Return the row of the table, and the size of the UDP payload."""
         name = type(message).__name__
         if name in self._px4_sizes:
             return f"PX4's {name}", self._px4_sizes[name] + XRCE_HEADERS
-        if isinstance(message, Pose):
+        if isinstance(message, Capture):
             return "Capture", self._pose_size
-        if isinstance(message, tuple):
-            if sender in self._flight.computer_of[receiver].subscribed:
-                return "Neighbours' poses", self._pose_size
-            return "Beacons", self._beacon_size
+        if isinstance(message, Pose):
+            return "Neighbours' poses", self._pose_size
         if isinstance(message, np.ndarray):
             return "Gossip", over_dds(Float64MultiArray(data=message.tolist()))
-        if isinstance(message, Report):  # the node adds the ticket
-            message = replace(message, ticket=self._flight.mission.order.tickets[0])
         if isinstance(message, Briefing) and message.details:
             return "Briefing with details", as_json(message)
         return name, as_json(message)

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from symform_ros._timer import Periodic
 from symform_ros.estimation.link_meter import READING_PERIOD, Link, LinkMeter, Reading, pooled
 from symform_ros.flight.first_publisher import FirstPublisherFilter
 from symform_ros.flight.messages import LinkReadings, Ping, Report, State
@@ -82,14 +83,13 @@ class LinkMonitor:
     """
 
     def __init__(self, count: int, ping_period: float = _PING_PERIOD) -> None:
-        self._ping_period = ping_period
+        self._ping_period = Periodic(ping_period)
+        self._reading_period = Periodic(READING_PERIOD)
         self._publishers = [FirstPublisherFilter() for _ in range(count)]
         self._round_trips = [_RoundTrips() for _ in range(count)]
         self._new_readings: list[list[Reading]] = [[] for _ in range(count)]
         self._recent: deque[LinkReadings] = deque(maxlen=round(RECENT_TIME / READING_PERIOD))
         self._ping_number = new_token()  # so that another sender's pings are told apart
-        self._pinged_at = -math.inf
-        self._read_at = -math.inf
         self._stepped_at = -math.inf
 
     def on_state(self, drone: int, state: State, now: float) -> None:
@@ -113,21 +113,19 @@ class LinkMonitor:
             self._round_trips = [_RoundTrips() for _ in self._round_trips]
         self._stepped_at = now
         messages: list[Ping | LinkReadings] = []
-        if now - self._pinged_at >= self._ping_period:
+        if self._ping_period.is_due(now):
             messages.append(self._ping(now))
-        if now - self._read_at >= READING_PERIOD:
+        if self._reading_period.is_due(now):
             messages.append(self._read(now))
         return messages
 
     def _ping(self, now: float) -> Ping:
-        self._pinged_at = now
         self._ping_number += 1
         for round_trips in self._round_trips:
             round_trips.on_ping_sent(self._ping_number, now)
         return Ping(self._ping_number)
 
     def _read(self, now: float) -> LinkReadings:
-        self._read_at = now
         for readings, round_trips in zip(self._new_readings, self._round_trips, strict=True):
             if reading := round_trips.read(now):
                 readings.append(reading)

@@ -14,6 +14,7 @@ import numpy as np
 from geometry_msgs.msg import PoseArray, PoseStamped
 from std_msgs.msg import String
 
+from symform_ros._timer import Periodic
 from symform_ros.arrays import MAX_PLAUSIBLE, Array
 from symform_ros.flight._signals import signals_of
 from symform_ros.flight.body_tracks import BodyTracks
@@ -95,8 +96,8 @@ class RecorderNode(TickedNode):
         self._pose_received_at = np.full(count, -np.inf)
         self._drones = range(count)
         self._order = Order(Phase.GROUND, scenario.formation)
-        self._frame_taken_at = -math.inf
-        self._scene_recorded_at = -math.inf
+        self._frame_period = Periodic(FRAME_PERIOD - _FRAME_TOLERANCE)
+        self._scene_period = Periodic(_SCENE_PERIOD)
         self._scenario = scenario
         self._attitudes = [_IDENTITY_ATTITUDE] * count
         self._begin_flight()
@@ -178,9 +179,8 @@ class RecorderNode(TickedNode):
         if self._stay and self._is_recording and self._flight_is_over():
             self._end_flight()
         self._started_at = min(self._started_at, now)
-        if now - self._frame_taken_at < FRAME_PERIOD - _FRAME_TOLERANCE:
+        if not self._frame_period.is_due(now):
             return
-        self._frame_taken_at = now
         self.poll()
         if not self._is_recording:
             return
@@ -221,8 +221,7 @@ class RecorderNode(TickedNode):
             frame = replace(frame, bodies=self._bodies.positions(self.now))
         self._log.frames.append(frame)
         self._recording.add_frame(frame, self._attitudes)
-        if time - self._scene_recorded_at >= _SCENE_PERIOD:
-            self._scene_recorded_at = time
+        if self._scene_period.is_due(time):
             plan = self._log.plans.get(epoch)
             center = self._order.current_center
             scenario = self._scenario

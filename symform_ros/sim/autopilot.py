@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from symform_ros._low_pass import low_pass
+from symform_ros._timer import Lasting, Periodic
 from symform_ros.arrays import Vector
 from symform_ros.control.vehicle import PERIOD
 from symform_ros.flight.px4_bridge import frames, px4
@@ -71,11 +72,11 @@ class Autopilot:
         self._heartbeat_stamp = -math.inf
         self._setpoint_received_at = -math.inf
         self._status_sent_at = -math.inf
-        self._slow_topics_sent_at = -math.inf
-        # For these three, inf means "not yet" and -inf "long ago".
+        self._slow_topics = Periodic(_SLOW_TOPIC_PERIOD)
+        # For these two, inf means "not yet" and -inf "long ago".
         self._armed_at = -math.inf if hovering else math.inf
         self._ramp_started_at = -math.inf if hovering else math.inf
-        self._ground_contact_since = math.inf
+        self._ground_contact = Lasting()
         self._last_status: px4.VehicleStatus | None = None
         self._acks: list[Any] = []
 
@@ -138,8 +139,7 @@ class Autopilot:
                 self._last_status = status
                 self._status_sent_at = now
                 messages += [status, self._failsafe_flags(now), self.estimator.flags(now)]
-        if now - self._slow_topics_sent_at >= _SLOW_TOPIC_PERIOD:
-            self._slow_topics_sent_at = now
+        if self._slow_topics.is_due(now):
             self._update_battery_warning()
             messages.append(px4.VehicleLandDetected(self.landed))
             messages.append(px4.BatteryStatus(True, self.battery, self._battery_level()))
@@ -195,11 +195,8 @@ class Autopilot:
         self, climb_rate: float, height: float, ramp_time: float, now: float
     ) -> None:
         """Set `landed`, and later disarm, while a descent is commanded on the ground."""
-        if climb_rate < -_DESCENT_THRESHOLD and height <= 0:
-            self._ground_contact_since = min(self._ground_contact_since, now)
-        else:
-            self._ground_contact_since = math.inf
-        contact_time = now - self._ground_contact_since
+        has_contact = climb_rate < -_DESCENT_THRESHOLD and height <= 0
+        contact_time = self._ground_contact.update(has_contact, now)
         self.landed = contact_time > _LAND_DETECTION_TIME or ramp_time < _NOT_LANDED_TIME
         if contact_time > _LAND_DETECTION_TIME + _LANDED_DISARM_TIME:
             self._disarm(now)
@@ -269,7 +266,7 @@ class Autopilot:
         self.armed = False
         self.landed = True
         self._ramp_started_at = math.inf
-        self._ground_contact_since = math.inf
+        self._ground_contact = Lasting()
         # PX4 goes back to the mode before Land, unless that is Offboard and the stream has ended.
         can_go_back = self._mode_before_land != px4.OFFBOARD or self._offboard_available(now)
         if self.intention == px4.LAND and can_go_back:

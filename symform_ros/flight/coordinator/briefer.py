@@ -1,10 +1,10 @@
 """Turning each order into a briefing for every drone, when their nodes run on board."""
 
-import math
 from typing import cast
 
 import numpy as np
 
+from symform_ros._timer import Periodic
 from symform_ros.arrays import Array, norm
 from symform_ros.control.proximity import nearest
 from symform_ros.flight.briefing import (
@@ -33,7 +33,7 @@ class Briefer:
     def __init__(self, scenario: Scenario) -> None:
         self._count = len(scenario.drones)
         self._column_radius = scenario.avoidance.min_distance + _DESCENT_REACH
-        self._surroundings_sent_at = -math.inf
+        self._surroundings_period = Periodic(_SURROUNDINGS_INTERVAL)
 
     def briefings(self, order: Order, roster: Roster, now: float) -> list[Briefing]:
         """Return each drone's briefing.
@@ -60,9 +60,8 @@ class Briefer:
         self, order: Order, roster: Roster, now: float
     ) -> dict[int, Surroundings]:
         """Return the surroundings of every drone that has been located, if they are due."""
-        if now - self._surroundings_sent_at < _SURROUNDINGS_INTERVAL or not roster.sightings:
+        if not (roster.sightings and self._surroundings_period.is_due(now)):
             return {}
-        self._surroundings_sent_at = now
         drones = sorted(roster.sightings)
         unlocated = tuple(drone for drone in range(self._count) if drone not in roster.sightings)
         values = np.array([roster.sightings[drone] for drone in drones])

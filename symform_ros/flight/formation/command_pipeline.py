@@ -36,7 +36,7 @@ from symform_ros.flight.messages import MESSAGE_TIMEOUT, Order, Phase
 from symform_ros.safety.filter import BIAS_GAIN, SafetyFilter
 from symform_ros.safety.traffic import Spheres, Traffic
 from symform_ros.scenario._ground import Ground
-from symform_ros.scenario.model import Scenario
+from symform_ros.scenario.model import FormationSpec, Scenario, Step
 
 _MAX_TIME_STEP = 5 * PERIOD  # s that a late tick may integrate over
 _MAX_MONITORED_AGE = 0.2  # s
@@ -327,7 +327,8 @@ def _spacings(scenario: Scenario) -> list[float]:
     spacings = [math.inf]
     scale = 1.0
     points = None
-    for part in (scenario.formation, *scenario.steps):
+    parts: list[FormationSpec | Step] = [scenario.formation, *scenario.steps]
+    for part in parts:
         scale = part.scale or scale
         points = None if part.shape else part.points or points
         if points:

@@ -5,6 +5,7 @@ import math
 from nav_msgs.msg import Odometry
 from std_msgs.msg import String
 
+from symform_ros._timer import Periodic
 from symform_ros.arrays import Vector
 from symform_ros.flight.messages import State
 from symform_ros.flight.px4_bridge import frames
@@ -43,21 +44,20 @@ class DroneTelemetry:
             node.get_logger().warning("not publishing /tf: tf2_msgs is not installed")
         self._odometry_wanted = False
         self._tf_wanted = False
-        self._subscribers_checked_at = -math.inf
-        self._pose_sent_at = -math.inf
-        self._status_sent_at = -math.inf
+        self._subscriber_check = Periodic(_SUBSCRIBER_CHECK_PERIOD)
+        self._pose_period = Periodic(_POSE_PERIOD)
+        self._status_period = Periodic(_STATUS_PERIOD)
         self._status_text = ""
 
     def show_state(self, state: State) -> None:
         """Publish the state as a line of text."""
         now = self._node.now
         text = state.summary()
-        if text != self._status_text or now - self._status_sent_at >= _STATUS_PERIOD:
+        if text != self._status_text or self._status_period.is_due(now):
             self._status_text = text
-            self._status_sent_at = now
+            self._status_period.restart(now)
             self._status.publish(String(data=text))
-        if now - self._subscribers_checked_at >= _SUBSCRIBER_CHECK_PERIOD:
-            self._subscribers_checked_at = now
+        if self._subscriber_check.is_due(now):
             self._odometry_wanted = self.odometry.get_subscription_count() > 0
             self._tf_wanted = bool(self._tf and self._tf.get_subscription_count())
 
@@ -67,9 +67,8 @@ class DroneTelemetry:
         """Publish a pose and an ENU velocity, if they have subscribers and are due."""
         now = self._node.now
         wanted = self._odometry_wanted or self._tf_wanted
-        if not wanted or now - self._pose_sent_at < _POSE_PERIOD:
+        if not (wanted and self._pose_period.is_due(now)):
             return
-        self._pose_sent_at = now
         norm = math.hypot(*attitude)
         x, y, z, w = (part / norm for part in attitude)  # TF takes only unit quaternions
         pose = *position, x, y, z, w

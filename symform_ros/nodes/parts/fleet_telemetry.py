@@ -1,6 +1,5 @@
 """What the coordinator publishes for people: the phase, errors, markers and diagnostics."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +9,7 @@ from rclpy.publisher import Publisher
 from std_msgs.msg import ColorRGBA, Float64, String
 from visualization_msgs.msg import Marker, MarkerArray
 
+from symform_ros._timer import Periodic
 from symform_ros.arrays import Array
 from symform_ros.control.formation import Formation
 from symform_ros.flight.coordinator.mission import Mission
@@ -24,7 +24,6 @@ from symform_ros.scenario.model import Scenario
 from symform_ros.shapes.shape import edge_lengths
 
 _PERIOD = 0.1  # s
-_PERIOD_TOLERANCE = 1e-3  # s
 _DIAGNOSTICS_EVERY = 5  # periods
 
 
@@ -47,7 +46,7 @@ class FleetTelemetry:
         )
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", wire.OFFERED)
         self._phase: Phase | None = None
-        self._published_at = -math.inf
+        self._period = Periodic(_PERIOD)
         self._count = 0
         self._plan: Plan | None = None
         self._aim: tuple[float, ...] = ()
@@ -58,9 +57,8 @@ class FleetTelemetry:
         if mission.order.phase is not self._phase:
             self._phase = mission.order.phase
             self._phase_publisher.publish(String(data=self._phase.value))
-        if now - self._published_at < _PERIOD - _PERIOD_TOLERANCE:
+        if not self._period.is_due(now):
             return
-        self._published_at = now
         self._count += 1
         self._update_formation(mission.plan, mission.order.aim())
         positions = np.array(mission.roster.positions)

@@ -12,6 +12,7 @@ from collections.abc import Callable, Sequence
 
 from rclpy.subscription import Subscription
 
+from symform_ros._timer import Periodic
 from symform_ros.control.vehicle import PERIOD
 from symform_ros.nodes.runtime.simulated_time import SimulatedTime
 from symform_ros.nodes.runtime.ticked_node import TickedNode, deliver
@@ -47,7 +48,7 @@ class PollingExecutor:
         self._reference = None if simulated else nodes[0].phase_reference
         self._make_wait_sets()
         self._next_tick = -math.inf
-        self._served_at = -math.inf
+        self._service_period = Periodic(_SERVICE_PERIOD)
         self._parent_pid: int | None = None
 
     def shut_down_on_signals(self) -> None:
@@ -63,8 +64,7 @@ class PollingExecutor:
         """Run until every node has finished, or `until` returns True."""
         while not (self._is_finished() or until()):
             self._spin_once()
-            if time.monotonic() - self._served_at >= _SERVICE_PERIOD:
-                self._served_at = time.monotonic()
+            if self._service_period.is_due(time.monotonic()):
                 self._serve()
 
     def _is_finished(self) -> bool:

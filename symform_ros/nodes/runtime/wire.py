@@ -1,10 +1,10 @@
 """Topic names, quality of service, and conversions between dataclasses and ROS messages."""
 
 import importlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import fields
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
@@ -121,7 +121,7 @@ def json_subscription(
     """Call back with each well-formed dataclass that arrives as JSON text."""
 
     def receive(message: String) -> None:
-        value = _decode(kind, message.data)
+        value = _decode(cast(Hashable, kind), message.data)
         if value is not None:
             callback(value)
 
