@@ -1,5 +1,7 @@
 """No plan, reference or order makes a healthy drone hit anything."""
 
+import json
+import random
 import sys
 from dataclasses import replace
 
@@ -7,9 +9,10 @@ import numpy as np
 import pytest
 from helpers import ROOT, Flight
 
+from symform_ros.flight import codec
 from symform_ros.flight.formation._peers import Peers
 from symform_ros.flight.formation.formation_keeping import FormationKeeping
-from symform_ros.flight.messages import Phase
+from symform_ros.flight.messages import Order, Phase, Plan
 from symform_ros.safety.filter import SafetyFilter
 
 sys.path.insert(0, str(ROOT / "benchmarks"))
@@ -77,3 +80,45 @@ def test_a_plan_that_cannot_be_flown_ends_in_a_landing_under_control(monkeypatch
     outcome = flight.finish()
     assert cause in flight.log.last_order.failure and not flight.log.last_order.dropped
     assert not any(flight.armed) and outcome.min_separation > 0.8
+
+
+def damaged(value, rng):
+    """Return JSON in which some numbers are absurd, and some lists too long or too short."""
+    if isinstance(value, dict):
+        kept = ("run", "tickets")
+        return {key: each if key in kept else damaged(each, rng) for key, each in value.items()}
+    if isinstance(value, list):
+        items = [damaged(each, rng) for each in value]
+        return rng.choice([[], items[1:], items * 2]) if rng.random() < 0.02 else items
+    if type(value) in (int, float) and rng.random() < 0.05:
+        return type(value)(rng.choice([0, -1, 1, 99, 1e-300, 9e9, -9e9]))
+    return value
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("phase", [Phase.FORMATION, Phase.LANDING])
+def test_no_order_that_can_be_decoded_stops_a_node(phase):
+    step = "steps=[{at: 0.2, center: [3, 0, 2], rpy_deg: [0, 0, 90], edge: 2.5, heading: forward}]"
+    flight = Flight("triangle", step, "sim.duration=1", "formation.heading=outward")
+    flight.fly_until(phase).fly_for(0.6)
+    rng = random.Random(0)
+    controller, order, now = flight.controller, flight.mission.order, flight.world.now
+    plan = controller.plan
+    taken = 0
+    for _ in range(300):
+        now += 0.02
+        for kind, true in ((Plan, plan), (Order, order)):
+            wrong = codec.decode(kind, json.dumps(damaged(json.loads(codec.encode(true)), rng)))
+            if kind is Plan and wrong:
+                controller.on_plan(wrong)
+            elif wrong:
+                taken += 1
+                controller.on_order(wrong, now)
+                flight.bridges[0].on_order(wrong, flight.world.now)
+        controller.tracks.update(np.arange(3), flight.world.positions, np.full(3, now), now)
+        assert np.isfinite(controller.step(now)).all()
+        controller.reports(now)
+        flight.bridges[0].step(flight.world.now)
+        setpoint = flight.bridges[0].setpoint(flight.world.now)
+        assert np.isfinite([*setpoint.velocity, setpoint.yaw, setpoint.yawspeed]).all()
+    assert taken > 100
