@@ -91,6 +91,10 @@ def least_distances(scenario, flight):
         "fence": np.delete(gaps, FLOOR, axis=-1).min(),
         "floor": gaps[..., FLOOR][under_the_law].min(),
     }
+    for index, body in enumerate(scenario.bodies):  # as an obstacle, for a drone in the air
+        gaps = np.linalg.norm(positions - flight.log.column("bodies")[:, index, None], axis=-1)
+        is_flying = positions[..., 2] > scenario.limits.fence_min[2]
+        least["obstacle"] = min(least["obstacle"], gaps[is_flying].min() - body.radius)
     is_down = not any(autopilot.armed for autopilot in flight.world.autopilots)
     return {kind: float(distance) for kind, distance in least.items()}, is_down
 

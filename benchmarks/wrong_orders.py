@@ -4,7 +4,8 @@
 
 The coordinator runs as usual. From a random moment on, its plans, references, averages and orders
 are falsified as they reach each computer: for all alike, or for each in its own way. Only a kill is
-never made up. The rooms are those of contained.py, and the law is the paper's.
+never made up. The law is the paper's. The rooms are those of contained.py. Half have a wind,
+and in a third a person stands or walks beside the formation.
 """
 
 import argparse
@@ -41,6 +42,13 @@ def mission(seed):
     scenario = yaml.safe_load(contained.mission(rng.randrange(10**9))[1])
     del scenario["control"]
     kinds = [KINDS[seed % len(KINDS)]]
+    extras = random.Random(f"wind and a person {seed}")
+    if extras.random() < 0.5:
+        scenario["sim"]["wind"] = [round(extras.uniform(-2, 2), 1) for _ in "xy"] + [0]
+    if extras.random() < 1 / 3:
+        y = extras.choice([-3.3, 3.3])
+        path = [[-2, y, 1.2], [2, y, 1.2]][: extras.randint(1, 2)]
+        scenario["bodies"] = [{"name": "person", "radius": 0.4, "path": path, "speed": 0.5}]
     if kinds == ["hidden fault"]:  # alone, since nothing can stop a faulty drone that flies fast
         drone = rng.choice(scenario["drones"])["name"]
         fault = {"at": 6, "kind": rng.choice(HIDDEN_FAULTS), "drone": drone}
@@ -111,7 +119,11 @@ class Falsifier:
         if order.phase is Phase.FORMATION and self._is_wrong("phases"):
             rng = np.random.default_rng([self._seed, int(2 * self._elapsed)])
             if rng.random() < 0.5:
-                return replace(order, phase=WRONG_PHASES[rng.integers(len(WRONG_PHASES))])
+                phase = WRONG_PHASES[rng.integers(len(WRONG_PHASES))]
+                held_in = (None, Phase.TAKEOFF, Phase.LANDING)[rng.integers(3)]
+                elapsed = rng.uniform(0, 20)  # which chooses a calibration's step
+                paused = bool(rng.integers(2))
+                return replace(order, phase=phase, held_in=held_in, paused=paused, elapsed=elapsed)
         if order.phase is Phase.LANDING and "landing" in self._kinds:
             self._landing_began_at = min(self._landing_began_at, self._flight.world.now)
             if self._flight.world.now < self._landing_began_at + 2 * WRONG_FOR:
@@ -164,7 +176,10 @@ class Falsifier:
         return replace(order, motion=Motion(moves), progress=self._elapsed, pace=1.0)
 
     def _place_in_a_wall(self, rng):
-        """Return a place in an obstacle, or else beyond a wall, the ceiling or the floor."""
+        """Return a place in a person or an obstacle, or else beyond the fence."""
+        world = self._flight.world
+        if self._flight.log.scenario.get("bodies") and rng.random() < 0.7:
+            return vector(world.bodies.positions(world.now)[0])
         obstacles = self._flight.log.scenario["avoidance"].get("obstacles")
         if obstacles and rng.random() < 0.5:
             solid = obstacles[rng.integers(len(obstacles))]
@@ -178,7 +193,8 @@ class Falsifier:
         x, y, _ = self._place_in_a_wall(rng) if rng.random() < 0.5 else (0.0, 0.0, 0.0)
         height = rng.choice([0.5, 2.0])
         route = (-x, -y, height), (x, y, height), (x, y, 0.0)
-        return tuple(Descent(drone, route) for drone in range(len(self._flight.bridges)))
+        cleared = rng.choice([None, None, 0.0, 2.0])
+        return tuple(Descent(drone, route, cleared) for drone in range(len(self._flight.bridges)))
 
     def _with_false_lists(self, order):
         """Hide whoever is faulty, and say all sorts of things of the rest."""
@@ -200,6 +216,9 @@ class Falsifier:
             stretches=tuple((drone, (5.0, 5.0, 5.0)) for drone in some()),
             own_phases=tuple((drone, Phase.GROUND) for drone in some()),
             occupied=(),
+            center=order.center
+            if "hidden fault" in self._kinds
+            else vector(rng.normal(size=3) * 5),
         )
 
     def _briefing(self, briefing):

@@ -25,7 +25,7 @@ from symform_ros.estimation.model_bank import SAMPLE, _ModelErrors
 
 FALSE_ALARM_PROBABILITY = 1e-7  # of each test on any one sample, in gusts of 3 m/s
 _THRESHOLD = -2 * math.log(FALSE_ALARM_PROBABILITY)  # chi-squared, with two degrees of freedom
-# The residual's standard deviation on each axis, in m/s, as measured on the stand-in.
+# The residual's standard deviation on each axis, in m/s, as measured in our own simulator.
 _HORIZONTAL_SIGMA = 0.055  # in such gusts
 _VERTICAL_SIGMA = 0.1  # in those, and in another drone's downwash
 _BIAS_TIME = 0.6  # s. Gusts are slower than this, and a drone with a wrong heading circles faster.

@@ -70,8 +70,7 @@ class ClockModel:
         if now - self._window_began_at >= _WINDOW:
             self._begin_window(delay, now, follow_delay)
         self.excess = delay - self._envelope
-        if self.time > -math.inf:
-            self.local_time = self.time + self._envelope - self._least_delay
+        self.local_time = self.time + self._envelope - self._least_delay
         if _BACKLOG_GAP < gap < math.inf and self.excess < _BACKLOG_GAP / 10:
             self.resumed_at = now
         return True

@@ -93,9 +93,14 @@ class PoseConsistency:
             self._run_test(minus(filtered, odometry), velocity, has_moved)
 
     def _run_test(self, residual: Vector, velocity: Vector, has_moved: bool) -> None:
-        """Dead reckoning would move a live pose, so a still one ends no trial and no alarm.
+        """Give the test a residual, and the time that has passed.
 
-        Nor does it gain time, unless its noise could hide such a move.
+        A suspect pose is cleared if it agrees with PX4 for long enough. But a frozen one agrees
+        with a drone that has stopped. So until the pose moves:
+
+        - an alarm stays;
+        - no time passes for a suspect pose, unless its noise could hide a move. Even then the
+          time stops just short of `test.time_left`, so the pose is not cleared.
         """
         test = self.test
         elapsed = self._untested_for

@@ -90,15 +90,17 @@ class SeparationConstraints:
         if traffic.keep_out_margin is not None:
             self.keep_out_margin = traffic.keep_out_margin[near]
             clearance = kept_distance + self.keep_out_margin
+        self._error_margin: Array | None = None  # (rows, K) m: e
         if traffic.error is not None:
             error = traffic.error
-            clearance = clearance + pair_margin(error[rows, None], error[near], self.normals)
+            self._error_margin = pair_margin(error[rows, None], error[near], self.normals)
+            clearance = clearance + self._error_margin
         self.gaps = dot(self.normals, stops[:, None] - neighbour_stops) - clearance  # (rows, K) m
 
     def bounds(
         self, slowness: Array, caution: Array | float, feedforward: Array | None, coast_time: float
     ) -> Array:
-        """Return the bounds b (rows, K), in m/s: those of `bounds_for`, tightened in three ways.
+        """Return the bounds b (rows, K), in m/s: those of `bounds_for`, tightened in four ways.
 
         With a `coast_time`, each of two drones may coast through half of the gap.
 
@@ -106,18 +108,27 @@ class SeparationConstraints:
 
         For an uncooperative neighbour with velocity v_j, b += max(n . v_j, 0) + max(b, 0). The
         drone then gives way at the neighbour's speed, and makes the neighbour's half of a retreat.
+
+        It also makes that half where e exceeds MARGIN. A neighbour whose position is that far off
+        may seem to retreat, and truly come nearer.
         """
         following_speed = self._following_speed(feedforward)
         bounds = bounds_for(self.gaps, slowness, following_speed, FOLLOWING_RATE)
         bounds = np.maximum(bounds, bounds / caution)
         if coast_time:
             bounds = within_coasting(bounds, self.gaps, 2 * coast_time, following_speed)
+        if self.uncooperative is None and self._error_margin is None:
+            return bounds
+        retreat_speed = np.maximum(bounds, 0)
+        extra: Array | float = 0.0
+        if self._error_margin is not None:
+            extra = np.where(self._error_margin > MARGIN, retreat_speed, 0.0)
         if self.uncooperative is not None:
             neighbour_velocity = self._traffic.velocity.take(self._near, axis=0)
             oncoming_speed = np.maximum(dot(self.normals, neighbour_velocity), 0)
-            retreat_speed = np.maximum(bounds, 0)
-            bounds += np.where(self.uncooperative, oncoming_speed + retreat_speed, 0.0)
-        return bounds
+            extra = np.where(self.uncooperative, oncoming_speed + retreat_speed, extra)
+        tightened: Array = bounds + extra
+        return tightened
 
     def max_climb(self, slowness: Array, above_floor: Array) -> Array:
         """Return the climb rates (rows,), in m/s, that stay under any uncooperative neighbour.

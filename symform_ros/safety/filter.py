@@ -202,7 +202,7 @@ class SafetyFilter:
         command = safe + correction
         trim = self._of_forming_drones(traffic.trim, forming)
         if trim is not None:
-            trim = clip_norm(trim, MAX_CORRECTION) * self._trim_share()
+            trim = clip_norm(trim, MAX_CORRECTION) * self._trim_share(traffic)
             command += trim
         self._command = clip_norm(command, self.limits.max_speed)
         self._command_without_trim = self._command if trim is None else self._command - trim
@@ -227,7 +227,7 @@ class SafetyFilter:
         vertical = np.where(forming, horizontal, 1)
         return np.column_stack([horizontal, horizontal, vertical])
 
-    def _trim_share(self) -> Array | float:
+    def _trim_share(self, traffic: Traffic) -> Array | float:
         """Return the share (rows, 1) of its trim that each drone gets: none at a limit.
 
         The trim comes from the reference, and passes no constraint. If that is wrong, or the drone
@@ -235,7 +235,11 @@ class SafetyFilter:
         """
         if self.limits.mode != "barrier":
             return 1.0
-        gaps = np.hstack([self.gaps, self._broad_phase.gaps(self.stopping_points)])
+        stop = self.stopping_points
+        gaps = np.hstack([self.gaps, self._broad_phase.gaps(stop)])
+        if bodies := traffic.bodies:
+            to_bodies = norm(stop[:, None] - bodies.center) - bodies.radius
+            gaps = np.hstack([gaps, to_bodies - self.limits.standoff])
         if least(gaps) >= _FULL_TRIM_GAP:
             return 1.0
         share: Array = np.clip(gaps.min(axis=1, keepdims=True) / _FULL_TRIM_GAP, 0, 1)

@@ -111,9 +111,9 @@ def test_a_drone_rides_through_a_neighbours_stall_and_holds_if_it_lasts():
     flight = Flight("hexagon", "control.gains=[0.5]").fly_until().fly_for(0.5)
     plan = flight.mission.plan
     tracks = flight.controller.tracks
-    update = tracks.update
+    update = tracks._update_one
     gone = plan.members[1]
-    tracks.update = lambda d, p, s, now: update(d[d != gone], p[d != gone], s[d != gone], now)
+    tracks._update_one = lambda drone, *pose: drone == gone or update(drone, *pose)
     assert flight.fly_for(0.9).controller.forming.all()
     forming = flight.fly_for(0.14).controller.forming[list(plan.members)]
     assert forming.tolist() == [False, False, False, True, True, True]

@@ -1,7 +1,9 @@
 """Judging the other drones from what they say and from their silence.
 
 An order also lists who is faulty. A drone does not believe that: `judge` replaces those lists by
-its own findings, so a wrong order can neither hide a falling drone nor bury a flying one.
+its own findings, so a wrong order can neither hide a falling drone nor pass a flying one off as
+landed. From there on, `order.avoid` and the like are this drone's findings, and not the
+coordinator's.
 """
 
 import math

@@ -36,9 +36,7 @@ class FormationWiring:
         self._rows = {drone: row for row, drone in enumerate(drones)}
         self._state_filters = [FirstPublisherFilter() for _ in drones]
         self._tickets = [FlightTicket(drone) for drone in drones]
-        self._poses: dict[
-            int, tuple[float, Vector]
-        ] = {}  # each newest of this tick, with its stamp
+        self._poses: dict[int, tuple[float, Vector]] = {}  # this tick's newest, after their stamps
         self._subscription_period = Periodic(_SUBSCRIPTION_PERIOD)
         self._wanted_at: dict[Channel, float] = {}
         self._fixed_channels = _fixed_channels(scenario, drones)

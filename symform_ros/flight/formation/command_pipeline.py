@@ -85,7 +85,7 @@ class CommandPipeline:
         self._tracks = tracks
         self._slowness = vehicle.slowness
         self._least_spacing = min(limits.min_distance + 2 * _LEAST_MARGIN, *_spacings(scenario))
-        self._max_bias_gain = scenario.control.bias_gain or round(BIAS_GAIN / vehicle.slowness, 2)
+        self._bias_gains = _bias_gains(scenario)
         self.pads = TakeoffPads(scenario, rows)
         self.position_hold = PositionHold(scenario, rows)
         self.landing = LandingController(scenario, rows)
@@ -176,7 +176,7 @@ class CommandPipeline:
         airborne = controlled & self.pads.lifted_off(traffic.position.take(self._rows, 0))
         self._update_estimates(tick, traffic, airborne & self.under_control, age[self._rows], dt)
         nominal = self._checked_formation_command(tick, traffic, fresh, controlled & flying, dt)
-        if all_of(self.forming):
+        if all_of(self.forming & airborne):
             self.position_hold.release()
             return self.safety_filter.command(nominal, traffic, self.near, self.forming)
 
@@ -209,8 +209,9 @@ class CommandPipeline:
     def _update_estimates(
         self, tick: Tick, traffic: Traffic, airborne: Array, age: Array, dt: float
     ) -> None:
-        """A plan may lower the bias gain. It may turn that off for the law, but not for a hold."""
-        plan_gain = min(tick.keeping.plan.gains.bias, self._max_bias_gain) if tick.keeping else 0.0
+        """The scenario may turn the bias estimate off for the law, but not for a hold."""
+        least, most = self._bias_gains
+        plan_gain = min(max(tick.keeping.plan.gains.bias, least), most) if tick.keeping else 0.0
         # A position that is extrapolated through a stall says nothing of the vehicle.
         monitored = airborne & (age < _MAX_MONITORED_AGE)
         if plan_gain > 0:
@@ -320,6 +321,16 @@ class CommandPipeline:
             self._blind_slides[row] = chosen
         began, slide = chosen
         return blind_velocity(slide, tick.now - began, self.safety_filter.limits.max_speed)
+
+
+def _bias_gains(scenario: Scenario) -> tuple[float, float]:
+    """Return the least and the greatest bias gain that a plan may have, in 1/s."""
+    control = scenario.control
+    vehicle = scenario.assumed_vehicle
+    if control.bias_gain is not None:
+        return control.bias_gain, control.bias_gain
+    tuned = round(BIAS_GAIN / vehicle.slowness, 2)
+    return (tuned if control.gains is None and not vehicle.ideal else 0.0), tuned
 
 
 def _spacings(scenario: Scenario) -> list[float]:

@@ -111,7 +111,7 @@ class LandingController:
         order_age: float = math.inf,
     ) -> Array:
         """Return velocities (rows, 3) for the drones that are `landing`."""
-        is_held = order.held_in is Phase.LANDING
+        is_held = order.paused and order.held_in is Phase.LANDING  # as its bridge sees it
         must_wait = (is_held or traffic.partitioned) and order_age < self._coordinator_timeout
         command = np.zeros(stop.shape)
         descents = {descent.drone: descent for descent in order.descents}

@@ -25,8 +25,9 @@ class PositionHold:
 
     @property
     def above_floor(self) -> Array:
-        """Which drones hold above the fence's floor. It must not push up one that holds below."""
-        return self._anchor[:, 2] >= self._floor
+        """Which drones are, or hold, above the fence's floor. It must not push up any other."""
+        is_above: Array = np.maximum(self._anchor[:, 2], self._stop[:, 2]) >= self._floor
+        return is_above
 
     def stop_climbing(self) -> None:
         """Have the drones that were taking off hold where they are, and not at that height."""

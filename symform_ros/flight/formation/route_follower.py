@@ -13,6 +13,7 @@ _MAX_CROSS_SPEED = 1.0  # m/s back towards the route
 # A drone that is pushed off its route slows down between these two distances from it, in m.
 _ON_ROUTE = 0.3
 _OFF_ROUTE = 0.8
+_DOWN = (0.0, 0.0, -1.0)
 
 
 class RouteFollower:
@@ -42,17 +43,18 @@ class RouteFollower:
 
     def velocity(self, stop: Vector, cleared: float | None) -> Vector:
         """Return the command, in m/s. The drone may fly the first `cleared` m, or all."""
-        start, end = self.waypoints[self._leg : self._leg + 2]
-        is_last = self.is_descending
-        length = math.dist(start, end)
-        direction = (0.0, 0.0, -1.0) if is_last else scaled(minus(end, start), 1 / (length or 1))
-        along = sum(a * b for a, b in zip(minus(stop, start), direction, strict=True))
-        may_fly = math.inf if cleared is None else cleared - self._legs_flown - along
-        left = length - along
-        if not is_last and left < min(_ARRIVAL_DISTANCE, may_fly):
+        while True:
+            start, end = self.waypoints[self._leg : self._leg + 2]
+            is_last = self.is_descending
+            length = math.dist(start, end)
+            direction = _DOWN if is_last else scaled(minus(end, start), 1 / (length or 1))
+            along = sum(a * b for a, b in zip(minus(stop, start), direction, strict=True))
+            may_fly = math.inf if cleared is None else cleared - self._legs_flown - along
+            left = length - along
+            if is_last or left >= min(_ARRIVAL_DISTANCE, may_fly):
+                break
             self._leg += 1
             self._legs_flown += length
-            return self.velocity(stop, cleared)
 
         to_route = minus(plus(start, scaled(direction, along)), stop)
         self.progress = max(self.progress, self._legs_flown + along)

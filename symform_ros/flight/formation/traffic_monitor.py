@@ -186,10 +186,11 @@ class TrafficMonitor:
             position[drone, :2] += staleness[drone] * slide / 2
             margin[drone] += staleness[drone] * norm(slide) / 2
         essential = np.where(down, 0.0, norm(position - unshifted))  # it may not slide at all
-        # The height of a drone that is down is certain, so its margin is sunk into the ground.
+        # The height of a drone that is down is certain. So its sphere is centred below the ground,
+        # with its top no higher than that of one at rest, and others may fly over it.
         position[down, 2] -= self._heights(position[down])
         position[down, 2] += np.minimum(_BASE_MARGIN - margin[down], 0)
-        # A drone that is cut off slides clear only of those that were under it.
+        # If this drone is cut off, it ignores those that were above it: they slide clear of it.
         position[partitioned & self._was_above] = UNSEEN
         traffic.uncooperative = uncooperative
         traffic.essential_margin = essential
@@ -208,7 +209,8 @@ class TrafficMonitor:
         dropped = _mask_of((*order.dropped, *order.spares), len(age))
         silent = age > SILENT_AGE
         partitioned = silent & ~avoided & ~dropped & (now - order_received_at > MESSAGE_TIMEOUT)
-        partitioned &= np.abs(tracks.received_at - order_received_at) < SILENT_AGE
+        partitioned &= np.isclose(tracks.received_at, order_received_at, rtol=0, atol=SILENT_AGE)
+        partitioned &= tracks.received_at > -np.inf
         lost = (avoided | dropped | silent) & ~partitioned & (age > _STOPPED_AGE)
         down = partitioned | (lost & dropped & ~avoided)
         from_capture = tracks.received_at > self._tracks.received_at

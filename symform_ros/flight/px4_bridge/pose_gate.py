@@ -14,7 +14,8 @@ from symform_ros.flight.px4_bridge.capture import Pose
 _GATE = 0.3  # m, for poses without noise
 _TIMING = 0.1  # s of travel that are added to it
 _RECKONING_TIME = 2.0  # s without an accepted pose, over which the gate doubles
-_RECKONING_SIGMAS = 2.5  # of PX4's `eph` that are added after a gap. With them it covers SIH.
+# Of PX4's `eph` that are added after a gap. That covers the noisy IMU of PX4's own simulator, SIH.
+_RECKONING_SIGMAS = 2.5
 _MAX_RECKONING_ERROR = 1.2  # m; any more, and a neighbour's body could pass for the drone's own
 _FLIP_ANGLE = math.radians(70)
 _MAX_GROUND_SLIDE = 0.2  # m that an armed drone can truly move sideways before it lifts off

@@ -7,6 +7,7 @@ fault is the cause, `respond` looks up the next state in the fault table.
 import math
 from collections.abc import Sequence
 
+from symform_ros._timer import Lasting
 from symform_ros.flight.faults import Alarm, DroneResponse, Fault
 from symform_ros.flight.messages import IN_THE_AIR, Order, Phase, Stage, time_to_come_down
 from symform_ros.flight.px4_bridge import frames, px4
@@ -311,7 +312,11 @@ class Flying(_PositionControlled):
 
 
 class Descending(_PositionControlled):
-    """Comes down under its formation node's control, clear of the others."""
+    """Comes down under its formation node's control, clear of the others.
+
+    If its route or a hold keeps it up on a low battery, it leaves the flight. Its formation node
+    then takes the nearest free spot.
+    """
 
     stage = Stage.DESCENDING
 
@@ -322,12 +327,17 @@ class Descending(_PositionControlled):
         self._progress_at = now
         self._on_route_at = now
         self._descent_commanded_since = now
+        self._level_on_low_battery = Lasting()
 
     def next_while_steered(self, order: Order, now: float) -> BridgeState:
         context = self.context
         is_let_down = context.velocity[2] < -_MIN_TOUCHDOWN_COMMAND
         if context.is_low() and is_let_down and not context.drift.is_drifting:
             return Landing(context, now)
+        is_level = context.pose_monitor.climb > -_PROGRESS_SINK_RATE
+        is_low = context.battery.fault is Fault.BATTERY_LOW
+        if self._level_on_low_battery.update(is_level and is_low, now) > _STALL_TIMEOUT:
+            context.exit_alarm = context.exit_alarm or Alarm.of(Fault.BATTERY_LOW)
         self._track_progress(now)
         if self._has_stalled(now):
             return Landing(context, now, Alarm.of(Fault.DESCENT_STALLED), stalled=True)

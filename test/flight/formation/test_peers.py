@@ -114,7 +114,12 @@ def test_news_goes_out_at_once_and_three_times():
     peers = flight.controller.peers
     take = peers.on_beacon
     peers.on_beacon = lambda beacon, now: heard.append((beacon, now)) or take(beacon, now)
-    flight.fly_for(2)
+    context = flight.bridges[1]._context
+    began = flight.world.now
+    while not context.loss_of_control_alarm(flight.world.now):
+        flight.step()
+    failed_at = flight.world.now
+    flight.fly_for(2 - (failed_at - began))
     times = [now for beacon, now in heard if beacon.drone == 1 and not beacon.gives_way]
-    assert times[2] - times[0] < 0.25
+    assert times[0] - failed_at < 0.11 and times[2] - times[0] < 0.25
     assert sum(beacon.drone == 0 for beacon, _ in heard) == 4
