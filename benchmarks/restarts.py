@@ -58,8 +58,9 @@ class Request:
 def mission_of(seed, folder):
     """Return a scenario's text and the operator's requests. Trajectories are written to `folder`.
 
-    A restart delays the fleet and not the bodies. So a fleet that follows a walking body lands at
-    its starts, and the body's path keeps away from where drones land.
+    A restart delays the fleet and not the bodies, so a fleet that follows a walking body ends
+    elsewhere. The body therefore stands if any drone's spot depends on where the fleet is, and its
+    path keeps away from where drones land.
     """
     rng = random.Random(seed)
     shape = rng.choice(["triangle", "triangle", "square"])
@@ -77,7 +78,8 @@ def mission_of(seed, folder):
     starts = [[1.6 * k - 2.4, round(rng.uniform(-2, -1), 2), height] for k in range(count)]
     starts += [[4.5, 4.5, 0]] * has_spare
     path = [[-1.5, 4.5, 1], [2, 4.5, 1]]
-    is_standing = "follow" in kinds and land_at == "here"
+    lands_by_the_fleet = land_at == "here" or asked & {"land", "land and hold", "loss"}
+    is_standing = "follow" in kinds and lands_by_the_fleet
     body = {"name": "wand", "radius": 0.3, "path": path[:1] if is_standing else path, "speed": 0.5}
     end = times[1] + STEPS[kinds[1]] + (5 if "loss" in asked else 2)
     scenario = {

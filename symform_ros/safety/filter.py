@@ -337,7 +337,7 @@ class SafetyFilter:
         separation_bounds = separation.bounds(
             self._slowness, self.factors.caution, feedforward, self.limits.coast_time
         )
-        unlimited = self._out_from_under(nominal, separation)
+        unlimited = self._out_from_under(nominal, separation, traffic.position[:, 2].take(near))
         nominal = self._speed_limits.apply(unlimited, self.factors.speed_limit)
         self._trace = self._new_trace(unlimited, nominal, near, traffic)
         speed_away = dot(separation.normals, nominal[:, None])
@@ -359,9 +359,15 @@ class SafetyFilter:
         essential = self._essential_bounds(bounds, separation) if may_be_boxed_in else None
         return self._solved(self._trace, nominal, normals, bounds, essential)
 
-    def _out_from_under(self, nominal: Array, separation: SeparationConstraints) -> Array:
-        """Add the push out of downwash, and sink with an uncooperative drone that is overhead."""
-        push = out_of_downwash(separation.offsets, separation.distances, self.spacing)
+    def _out_from_under(
+        self, nominal: Array, separation: SeparationConstraints, heights: Array
+    ) -> Array:
+        """Add the push out of downwash, and sink with an uncooperative drone that is overhead.
+
+        A neighbour whose height is below the floor is down, or nearly, and gives no push.
+        """
+        distances = np.where(heights < self.limits.fence_min[2], np.inf, separation.distances)
+        push = out_of_downwash(separation.offsets, distances, self.spacing)
         if not isinstance(push, float):
             nominal = nominal + push / self._slowness[:, None]
         if separation.uncooperative is None:

@@ -7,7 +7,7 @@ from scipy.optimize import nnls
 from scipy.spatial.distance import cdist, pdist
 
 from symform_ros.control.proximity import nearest, separation
-from symform_ros.control.vehicle import PERIOD, VEHICLES
+from symform_ros.control.vehicle import PERIOD, VEHICLES, Vehicle
 from symform_ros.safety.avoidance import directions, potential_push, tanh_push
 from symform_ros.safety.filter import SafetyFilter
 from symform_ros.safety.limits import Limits
@@ -102,6 +102,19 @@ def test_an_oncoming_uncooperative_drone_is_dodged():
 def test_the_air_under_an_uncooperative_drone_is_vacated():
     path = fly_past((0, 0, 0), (0.1, 0, 26), uncooperative=True, seconds=3)
     assert np.hypot(*(path[-1, 0] - path[-1, 1])[:2]) >= 0.8
+
+
+def test_a_drone_that_hovers_over_a_landed_one_keeps_its_place():
+    limits = Limits(fence_min=(-9, -9, 0.3))
+    rows = np.arange(1)
+    safety_filter = SafetyFilter(limits, Vehicle(), rows, 2)
+    commands = []
+    for height in (0.0, 0.4):
+        traffic = Traffic(np.array([[0.1, 0, 1.3 + height], [0, 0, height]]), np.zeros((2, 3)))
+        safety_filter.observe(traffic, 0.02, 0.0, rows == 0)
+        command = safety_filter.command(np.zeros((1, 3)), traffic, np.array([[1]]), rows == 0)
+        commands.append(command[0, 0])
+    assert commands == pytest.approx([0, 0.5])
 
 
 def test_a_drone_slides_out_of_downwash():
