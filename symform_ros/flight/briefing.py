@@ -61,8 +61,14 @@ class Details:
         )
         spec = replace(outline.spec, points=self.points, own_places=self.own_places)
         motion = replace(outline.motion, moves=moves, spline=self.spline)
-        order = replace(outline, tickets=self.tickets, errors=self.errors, handover=self.handover)
-        return replace(order, spec=spec, motion=motion)
+        return replace(
+            outline,
+            spec=spec,
+            motion=motion,
+            tickets=self.tickets,
+            errors=self.errors,
+            handover=self.handover,
+        )
 
 
 def outline_of(order: Order) -> Order:

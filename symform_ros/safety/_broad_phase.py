@@ -42,6 +42,12 @@ class BroadPhase:
             return gaps
         return np.hstack([gaps, self._obstacles.distances(stop) - self._limits.standoff])
 
+    def least_gap(self, stop: Array) -> float:
+        """Return a lower bound on those, in m, without measuring the obstacles again."""
+        to_obstacles = self._clearance - _length(stop - self._measured_from) - self._limits.standoff
+        to_walls = least(self._limits.fence_gaps(stop))
+        return min(to_walls, to_obstacles) if self._limits.obstacles else to_walls
+
     def clears(
         self,
         command: Array,

@@ -233,15 +233,14 @@ class SafetyFilter:
         The trim comes from the reference, and passes no constraint. If that is wrong, or the drone
         does not follow it, the trim is a velocity error which could carry it through the margin.
         """
-        if self.limits.mode != "barrier":
-            return 1.0
         stop = self.stopping_points
+        is_clear = min(least(self.gaps), self._broad_phase.least_gap(stop)) >= _FULL_TRIM_GAP
+        if self.limits.mode != "barrier" or (is_clear and not traffic.bodies):
+            return 1.0
         gaps = np.hstack([self.gaps, self._broad_phase.gaps(stop)])
         if bodies := traffic.bodies:
             to_bodies = norm(stop[:, None] - bodies.center) - bodies.radius
             gaps = np.hstack([gaps, to_bodies - self.limits.standoff])
-        if least(gaps) >= _FULL_TRIM_GAP:
-            return 1.0
         share: Array = np.clip(gaps.min(axis=1, keepdims=True) / _FULL_TRIM_GAP, 0, 1)
         return share
 

@@ -42,6 +42,7 @@ def test_a_command_that_it_clears_meets_every_constraint(seed):
         floor = True if rng.random() < 0.5 else rng.random(rows) < 0.5
         slowness = rng.uniform(1, 2, rows)
         error = rng.uniform(0, 0.8, (rows, 2)) if rng.random() < 0.3 else None
+        assert broad_phase.least_gap(stop) <= broad_phase.gaps(stop).min() + 1e-9
         if broad_phase.clears(command, position, stop, floor, slowness, error):
             normals, bounds = constraints.normals_and_bounds(
                 position, stop, floor, slowness, planned if rng.random() < 0.5 else None, error
