@@ -2,13 +2,17 @@
 
 import math
 import signal
+import sys
+from contextlib import closing
 
 import numpy as np
 import pytest
-from graph import flying, summary_in
+from graph import LiveFlight, flying, started, summary_in
+from helpers import ROOT
 from std_srvs.srv import Trigger
 
 from symform_ros import Fleet, InputError
+from symform_ros.bringup import isolation
 from symform_ros.report.recording import read_log
 
 pytestmark = pytest.mark.graph
@@ -85,3 +89,33 @@ def test_the_services_send_up_a_spare_and_fly_again_after_a_failure(lab, tmp_pat
     assert (status, first["succeeded"], first["landed"]) == (1, False, True)
     assert summary_in(tmp_path / "run/flight-2")["succeeded"]
     assert ",spare," in (tmp_path / "run/trajectory.csv").read_text()
+
+
+def lab_day_with_restarts(folder, *options):
+    """Run the example. Kill the coordinator in the swap, as green leaves, and in the landing."""
+    with isolation.reserve_domain() as domain:
+        pass  # found free; the flight takes it
+    words = [sys.executable, ROOT / "examples/lab_day.py", f"--out={folder}", f"--domain={domain}"]
+    moments = (
+        lambda order: order.phase == "formation" and order.motion.spline and order.progress > 1.5,
+        lambda order: order.descents and order.phase == "hold",
+        lambda order: order.descents and order.phase == "landing",
+    )
+    with (
+        started([*words, *options]) as script,
+        closing(LiveFlight(folder, script, domain)) as flight,
+    ):
+        for has_come in moments:
+            flight.wait_for(lambda has_come=has_come: flight.order and has_come(flight.order))
+            flight.kill("coordinator")
+        assert flight.finish()[0] == 0
+    return summary_in(folder), summary_in(folder / "flight-2")
+
+
+@pytest.mark.long
+def test_the_example_goes_on_through_restarts_of_the_coordinator(tmp_path):
+    summaries = lab_day_with_restarts(tmp_path, "--set=sim.speed=2")
+    assert [(run["succeeded"], run["lost"]) for run in summaries] == [(True, [])] * 2
+    events = [text for _, text in read_log(tmp_path / "flight.mcap").events]
+    assert events.count("took over a flight in progress") == 3
+    assert {"green is down", "spare has joined"} <= set(events)

@@ -181,6 +181,9 @@ class RecorderNode(TickedNode):
         self._started_at = min(self._started_at, now)
         if not self._frame_period.is_due(now):
             return
+        # Poll once more after DONE: a slow poll can read it, and miss the disarm just before it.
+        if self._order.phase is Phase.DONE and self._is_recording:
+            self._done_at = min(self._done_at, now)
         self.poll()
         if not self._is_recording:
             return
@@ -302,8 +305,6 @@ class RecorderNode(TickedNode):
         self._order = order
         self._log.add_order(self._elapsed, order)
         self._order_received_at = self.now
-        if order.phase is Phase.DONE:
-            self._done_at = min(self._done_at, self.now)
         self._recording.add_order(self._elapsed, order)
 
     def _on_plan(self, plan: Plan) -> None:
