@@ -210,6 +210,22 @@ assert abs(command[0, 0]) < 0.02
 """)
 
 
+def test_a_program_of_54fe619_follows_a_body_at_the_offset_that_it_began_with():
+    run_program("""
+from symform_ros.flight.body_tracks import BodyTracks
+from symform_ros.flight.coordinator.following import Following
+from symform_ros.scenario.load import parse_scenario
+
+text = "{formation: {shape: square}, poses: {source: pose_stamped}, bodies: [{name: wand}]}"
+bodies = BodyTracks(parse_scenario(text))
+following = Following(0, 0.0, 5.0, None)
+following.end += 1
+bodies.on_pose(0, (5.0, 0.0, 1.0), 1.0, 1.0)
+assert following.velocity(bodies, (0, 0, 2), 0.0, 1.0) == (0, 0, 0)
+assert following.velocity(bodies, (1, 0, 2), 0.0, 1.0) == (-1, 0, 0)
+""")
+
+
 def test_a_flight_that_uses_no_old_name_runs_no_code_of_compat():
     run_program("""
 import sys

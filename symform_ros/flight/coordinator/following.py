@@ -9,7 +9,7 @@ from symform_ros.scenario.model import Scenario, Step
 _GAIN = 1.0  # 1/s
 
 
-@dataclass(frozen=True)
+@dataclass  # released as mutable. The coordinator only ever replaces it.
 class Following:
     """A step that follows a body. Its times are on the reference's clock, in s."""
 
@@ -50,5 +50,5 @@ class Following:
             return ZERO
         position = spheres.center[self.body]
         velocity = spheres.velocity[self.body]
-        offset = goal - position if self.offset is None else self.offset
-        return vector(velocity + _GAIN * (position + velocity * lead_time + offset - goal))
+        self.offset = self.with_offset(bodies, goal, now).offset
+        return vector(velocity + _GAIN * (position + velocity * lead_time + self.offset - goal))
