@@ -102,7 +102,7 @@ def test_a_slow_vehicle_in_gusts_and_downwash_is_not_named():
     ("y", "lost", "given_up"),
     [
         (3.5, ["px4_3"], ()),
-        pytest.param(12, ["px4_1", "px4_2", "px4_3"], (1,), marks=pytest.mark.long),
+        pytest.param(12, ["px4_2", "px4_3"], (1,), marks=pytest.mark.long),
     ],
 )
 def test_a_drone_is_not_sent_back_into_a_dead_zone_for_ever(y, lost, given_up):

@@ -20,7 +20,7 @@ sys.path.insert(0, str(ROOT / "benchmarks"))
 import contained
 import wrong_orders
 
-TRIM_AT_THE_FENCE = 19  # a mission in which the trim of a wild reference presses against a wall
+TRIM_AT_THE_FENCE = 8  # a mission in which the trim of a wild reference presses against a wall
 HIDDEN_FAULT = 15
 
 
@@ -29,7 +29,7 @@ def failures(seed):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("seed", [0, 2, 3, 4, 5, 6, 17, HIDDEN_FAULT, TRIM_AT_THE_FENCE])
+@pytest.mark.parametrize("seed", [0, 2, 3, 4, 5, 6, 17, 19, HIDDEN_FAULT, TRIM_AT_THE_FENCE])
 def test_a_mission_with_wrong_orders(seed):
     assert failures(seed) == []
 
@@ -41,9 +41,12 @@ def test_that_campaign_detects_a_trim_that_is_trusted(monkeypatch):
 
 
 @pytest.mark.long
-def test_that_campaign_detects_lists_that_are_believed(monkeypatch):
+def test_its_false_lists_would_drive_a_fleet_that_believed_them_to_the_fence(monkeypatch):
+    monkeypatch.setattr(contained, "MAX_MISSION_TIME", 25)
+    judging, _ = wrong_orders.fly(HIDDEN_FAULT)
     monkeypatch.setattr(Peers, "judge", lambda self, order, *_: order)
-    assert any(failures(seed) for seed in (6, 14, 22, 30))
+    believing, _ = wrong_orders.fly(HIDDEN_FAULT)
+    assert believing["fence"] < 0.3 and judging["fence"] > 1
 
 
 @pytest.mark.parametrize("phase", [Phase.GROUND, Phase.ARMING])

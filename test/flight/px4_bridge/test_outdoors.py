@@ -64,7 +64,7 @@ def test_two_errors_that_point_at_each_other_cause_no_breach():
     assert (outcome.landed, outcome.min_separation > 0.8) == (True, True)
 
 
-@pytest.mark.parametrize("onset", [1.5, 2.4, 2.7, 2.85, 3.0, 3.15])  # s; it touches down at 3.7
+@pytest.mark.parametrize("onset", [1.42, 2.32, 2.62, 2.77, 2.92, 3.07])  # s; touchdown is at 3.64
 @pytest.mark.parametrize("coordinator", ["", ", {phase: landing, at: 1, kind: coordinator_loss}"])
 @pytest.mark.long
 def test_a_fix_that_begins_to_drift_causes_no_sideways_touchdown(onset, coordinator):
