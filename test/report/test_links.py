@@ -141,7 +141,7 @@ def test_the_live_page_shows_this_fleets_recent_links():
     log = assuming(flown("onboard", SLOW), "perfect")
     now = 0.0
     observer = FleetObserver(log.scenario, lambda: now)
-    readings = log.links[-1][1]
+    readings = log.links[12][1]  # in formation: a change of stage would add a state
 
     def page():
         return view.status_html(observer, [""] * 3)
