@@ -6,7 +6,7 @@ from pathlib import Path
 from setuptools import find_packages, setup
 
 NAME = "symform_ros"
-NODES = ("formation", "px4_bridge", "coordinator", "recorder", "simulator")
+NODES = ("formation", "px4_bridge", "coordinator", "recorder", "simulator", "standby")
 
 
 def requirements(name: str) -> list[str]:

@@ -37,8 +37,12 @@ SIZES = {
 }
 # The share of faults that name a drone, and of those that end. For other kinds: 0.85 and 0.5.
 SHARES = {"pilot_takeover": (1, 0.5), "network_outage": (0.5, 1), "clock_step": (0.5, 0)}
-# landings.py and misbehaving.py fly the kinds that are left out.
-KINDS = [k for k in FAULT_KINDS if k not in (*GPS_FAULT_KINDS, "heading_error", "thrust_loss")]
+# landings.py, misbehaving.py and elections.py fly the kinds that are left out.
+KINDS = [
+    k
+    for k in FAULT_KINDS
+    if k not in (*GPS_FAULT_KINDS, "heading_error", "thrust_loss", "leader_loss", "partition")
+]
 CAPTURE_ONLY = "pose_slide", "pose_delay", "pose_lag"
 SOURCE_WEIGHTS = {"vicon_receiver": 14, "vicon_receiver_mm": 3, "px4": 3}
 ROOM = {"fence_min": [-6, -6, 0.3], "fence_max": [6, 6, 6.5]}

@@ -141,6 +141,7 @@ def _not_simulated_in_sitl(scenario: Scenario) -> list[str]:
         "sim.packet_loss": sim.packet_loss and not scenario.uses_capture,
     }
     supported_faults = {"coordinator_loss", "process_loss", "network_outage", "clock_step"}
+    supported_faults |= {"leader_loss", "partition"}
     if scenario.uses_capture:
         supported_faults.update(SITL_FAULTS)
     faults = sorted({fault.kind for fault in sim.faults} - supported_faults)

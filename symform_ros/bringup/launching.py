@@ -1,4 +1,4 @@
-"""The launch descriptions: a whole flight, run by `symform fly`, or one drone's two nodes."""
+"""The launch descriptions: a whole flight, run by `symform fly`, or one drone's nodes."""
 
 import logging
 import shlex
@@ -13,6 +13,8 @@ from launch.logging import get_logger
 from launch_ros.actions import Node
 
 from symform_ros.bringup.setup import BACKENDS
+from symform_ros.errors import InputError
+from symform_ros.scenario.load import load_scenario
 from symform_ros.scenario.model import UNNAMED
 
 LANDING_TIME = "300"  # s that launch must wait after Ctrl-C before it escalates to SIGTERM
@@ -46,7 +48,7 @@ _FLY_FLAGS = {
     "strict": "Fail for any broken promise, such as a lost drone or a skipped step",
 }
 _COMPANION_ARGUMENTS = {
-    "params_file": "Parameters for both nodes",
+    "params_file": "Parameters for its nodes",
     "out": "A folder for the nodes' logs. By default they are with launch's own",
     "force": "No effect: the coordinator does the checking",
     "separate": "No effect: each node is a process",
@@ -117,7 +119,7 @@ def _ros_arguments(config: dict[str, str]) -> list[str]:
 
 
 def _drone_nodes(context: LaunchContext) -> list[Node]:
-    """Return one drone's bridge and formation node. Only bad input fails the launch."""
+    """Return a drone's bridge, formation node and any standby. Only bad input fails the launch."""
     config = context.launch_configurations
     drone = config["drone"].strip("/") or UNNAMED
     namespace = f"{config['namespace'].rstrip('/')}/{drone}" if config["namespace"] else drone
@@ -140,8 +142,16 @@ def _drone_nodes(context: LaunchContext) -> list[Node]:
             sigterm_timeout=LANDING_TIME,
             on_exit=partial(_fail_launch_on, {_EXIT_BAD_INPUT}),
         )
-        for executable in ("px4_bridge", "formation")
+        for executable in ("px4_bridge", "formation", *_standby_if_elected(config))
     ]
+
+
+def _standby_if_elected(config: dict[str, str]) -> list[str]:
+    try:
+        scenario = load_scenario(config["scenario"], shlex.split(config["set"]))
+    except InputError:
+        return []  # the nodes say what is wrong
+    return ["standby"] if scenario.elects_coordinator else []
 
 
 def _fly_actions(context: LaunchContext) -> list[Node | RegisterEventHandler]:

@@ -101,17 +101,18 @@ class _ProcessFactory:
         return processes
 
     def one_drone(self, drone: str) -> list[Process]:
-        """Return one process for both of a drone's nodes, or else one for each."""
+        """Return one process for both of a drone's nodes, or one for each. A standby is apart."""
         name = self._scenario.drones[self._scenario.index_of(drone)].file_name
         return self._nodes_of([drone], name)
 
     def _nodes_of(self, drones: list[str], name: str) -> list[Process]:
         nodes = {kind: [f"{kind}:{drone}" for drone in drones] for kind in _DRONE_NODES}
+        groups = {name: nodes["bridge"] + nodes["formation"]}
         if self._setup.separate or self._isolates_law:
-            return [
-                self._node_process(f"{kind}.{name}", Role.DRONE, *nodes[kind]) for kind in nodes
-            ]
-        return [self._node_process(name, Role.DRONE, *nodes["bridge"], *nodes["formation"])]
+            groups = {f"{kind}.{name}": nodes[kind] for kind in nodes}
+        if self._scenario.elects_coordinator:  # its planning must never delay the control loop
+            groups[f"standby.{name}"] = [f"standby:{drone}" for drone in drones]
+        return [self._node_process(group, Role.DRONE, *groups[group]) for group in groups]
 
     def _node_process(self, name: str, role: Role, *nodes: str) -> Process:
         """Return a process that runs these nodes, each written KIND or KIND:DRONE."""

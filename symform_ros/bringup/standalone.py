@@ -23,11 +23,12 @@ from symform_ros.scenario.model import Scenario
 from symform_ros.scenario.standby import with_standby
 
 _BOOLEAN_PARAMETERS = ("localhost", "wait", "force", "overwrite", "truth", "stay")
-_DRONE_NODES = ("px4_bridge", "formation")
+_DRONE_NODES = ("px4_bridge", "formation", "standby")
 _COMMON_PARAMETERS = ("scenario", "fleet", "backend", "localhost", "law")  # besides `set`
 _EXTRA_PARAMETERS = {
     "px4_bridge": ("drone",),
     "formation": ("drone",),
+    "standby": ("drone",),
     "coordinator": ("wait", "force", "stay"),
     "recorder": ("out", "overwrite", "truth", "stay"),
 }

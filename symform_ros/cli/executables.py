@@ -53,6 +53,7 @@ def main(executable: str) -> int:
 formation = partial(main, "formation")
 px4_bridge = partial(main, "px4_bridge")
 coordinator = partial(main, "coordinator")
+standby = partial(main, "standby")
 recorder = partial(main, "recorder")
 simulator = partial(main, "simulator")
 
@@ -98,6 +99,11 @@ def _make_node(executable: str, settings: "Settings", scenario: "Scenario") -> "
 
         index = scenario.index_of(settings.drone)
         return BridgeNode(scenario, index, fleet=settings.fleet, backend=settings.backend)
+    if executable == "standby":
+        from symform_ros.nodes._standby import StandbyNode
+
+        index = scenario.index_of(settings.drone)
+        return StandbyNode(scenario, index, settings.fleet, settings.backend)
     factories = {
         "coordinator": _make_coordinator,
         "recorder": _make_recorder,

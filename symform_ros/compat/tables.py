@@ -82,6 +82,7 @@ MODULES = {
     "nodes.displays": "nodes.parts.fleet_telemetry",
     "nodes.host": "nodes.runtime.executor",
     "nodes.inspection": "nodes.parts.drone_telemetry",
+    "nodes.parts.briefing_topics": "compat.briefing_topics",
     "nodes.process": "nodes.runtime.process",
     "nodes.remote": "nodes.fleet_client",
     "nodes.shape_parameters": "nodes.parts.shape_parameters",

@@ -9,6 +9,8 @@ from symform_ros.arrays import Array
 from symform_ros.control.cyclic import SHARED_VALUES
 
 _MAX_SQUARINGS = 40  # which stand for 2^40 rounds
+# s between a drone's messages, where they go to every neighbour so that any can be done without.
+_SLOW_GOSSIP_PERIOD = 0.12
 
 # The columns of a TreeConsensus message.
 _SUM = slice(0, SHARED_VALUES)  # over the sender's subtree

@@ -64,11 +64,11 @@ SETTINGS = {
         "formation.faces control.gains control.size_gain_deg control.center_gain control.lead "
         "control.bias_gain control.twist_gain control.size control.lag control.assignment "
         "control.consensus control.feedforward control.law control.law_params avoidance.mode "
-        "avoidance.reach avoidance.tanh_gain"
+        "avoidance.reach avoidance.tanh_gain control.coordinator"
     ),
     "They say when a fault is raised, and what follows it": (
         "safety.on_loss safety.pose_timeout safety.coordinator_timeout safety.battery_takeoff "
-        "safety.battery_land safety.watchdog"
+        "safety.battery_land safety.watchdog safety.without_station"
     ),
     "They set a pace, which the fleet lowers for a drone that lags": "steps.speed steps.duration",
     "They describe the file, the drones or the room": (

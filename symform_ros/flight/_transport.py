@@ -1,4 +1,4 @@
-"""What a drone's nodes send and receive, apart from how it travels.
+"""What the nodes send and receive, apart from how it travels.
 
 A node's logic is a wiring: `step(now, inbox)` returns an outbox. ROS is one transport for it
 (nodes/runtime/_ros_transport.py), and the simulator is another (sim/computer.py).
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Any, Protocol
 
-from symform_ros.flight.messages import Consensus, Order, Ping, Plan
+from symform_ros.flight.messages import Consensus, LinkReadings, Order, Ping, Plan
 
 STATION = -1  # in place of a drone's index, for a topic of the whole fleet
 
@@ -17,13 +17,20 @@ STATION = -1  # in place of a drone's index, for a topic of the whole fleet
 class Topic(str, Enum):
     """A kind of message. Its value is the last part of its ROS topic, if it has one of ours."""
 
-    # From the ground station.
     CAPTURE = "capture"  # a Capture, of a drone or of a body with an index after theirs
+
+    # From the coordinator.
     ORDER = "order"
     BRIEFING = "briefing"
     PLAN = "plan"
     CONSENSUS = "consensus"
     PING = "ping"
+    EVENT = "events"  # text, for the operator
+    LINKS = "links"
+
+    # With an elected coordinator. Each belongs to the drone that sends it, or to the station.
+    VOTE_REQUEST = "vote_requests"
+    KILL = "kills"
 
     # Between PX4 and its bridge.
     FROM_PX4 = "fmu/out"  # one of px4.OUTPUTS, and a message of that kind
@@ -41,18 +48,22 @@ class Topic(str, Enum):
     RESPONSE = "responses"
 
 
-FROM_STATION = frozenset(
-    (Topic.CAPTURE, Topic.ORDER, Topic.BRIEFING, Topic.PLAN, Topic.CONSENSUS, Topic.PING)
-)
 TOPIC_OF: dict[type, Topic] = {
     Order: Topic.ORDER,
     Plan: Topic.PLAN,
     Consensus: Topic.CONSENSUS,
     Ping: Topic.PING,
+    LinkReadings: Topic.LINKS,
+    str: Topic.EVENT,
 }
 
 Channel = tuple[Topic, int]  # a topic, and the drone that it belongs to
 Message = tuple[Topic, int, Any]  # a channel, and what it carries
+
+
+def from_any_host(topic: Topic, drones: int) -> set[Channel]:
+    """Return a topic's channel from the station, and that from each of so many drones."""
+    return {(topic, sender) for sender in range(STATION, drones)}
 
 
 class Transport(Protocol):

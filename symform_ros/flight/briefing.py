@@ -31,6 +31,7 @@ class Details:
     own_places: tuple[tuple[int, Vector], ...] | None = None  # of the order's `spec`
     spline: Spline | None = None  # of its `motion`
     handover: str = ""
+    voters: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, order: Order) -> "Details":
@@ -41,9 +42,15 @@ class Details:
             if move.reshape or move.aside
         )
         spec = order.spec
-        spline = order.motion.spline
         return cls(
-            order.tickets, spec.points, moves, order.errors, spec.own_places, spline, order.handover
+            tickets=order.tickets,
+            points=spec.points,
+            moves=moves,
+            errors=order.errors,
+            own_places=spec.own_places,
+            spline=order.motion.spline,
+            handover=order.handover,
+            voters=order.voters,
         )
 
     def digest(self) -> int:
@@ -68,6 +75,7 @@ class Details:
             tickets=self.tickets,
             errors=self.errors,
             handover=self.handover,
+            voters=self.voters,
         )
 
 
@@ -76,7 +84,7 @@ def outline_of(order: Order) -> Order:
     moves = tuple(replace(move, reshape=(), aside=()) for move in order.motion.moves)
     spec = replace(order.spec, points=None, own_places=None)
     motion = replace(order.motion, moves=moves, spline=None)
-    return replace(order, tickets=(), spec=spec, motion=motion, errors=(), handover="")
+    return replace(order, tickets=(), spec=spec, motion=motion, errors=(), handover="", voters=())
 
 
 def for_one_drone(order: Order, drone: int) -> Order:

@@ -113,6 +113,7 @@ class Fault(str, Enum):
     SCRIPT_LOST = "script_lost"
     KILLED = "killed"
     NOT_SEEN_TO_DISARM = "not_seen_to_disarm"
+    STATION_LOST = "station_lost"
 
     @property
     def spec(self) -> "FaultSpec":
@@ -418,6 +419,11 @@ FAULT_TABLE: dict[Fault, FaultSpec] = {
     Fault.SCRIPT_LOST: FaultSpec(
         "its script has stopped",
         "A script raises, or is silent for 2 s",
+        _Drone.NONE, _Fleet.LAND, can_clear=False,
+    ),
+    Fault.STATION_LOST: FaultSpec(
+        "the station was lost",
+        "[A drone has led](election.md) for `coordinator_timeout`, unless it is to `continue`",
         _Drone.NONE, _Fleet.LAND, can_clear=False,
     ),
     Fault.KILLED: FaultSpec(

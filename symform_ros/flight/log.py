@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -93,6 +94,12 @@ class FlightLog:
         ends_silent = bool(self.frames) and self._is_silent_at(self.frames[-1].time)
         return self._silences + [(self._last_order_at, math.inf)] * ends_silent
 
+    @property
+    def leaders(self) -> list[tuple[float, str]]:
+        """Who led, in order, each after the time in s of its first order: `station`, or a drone."""
+        spells = groupby(self.orders, key=lambda entry: entry[1].leader)
+        return [(next(orders)[0], _leader_name(leader, self.names)) for leader, orders in spells]
+
     def _is_silent_at(self, time: float) -> bool:
         order = self.last_order
         is_due = order is not None and order.phase not in (Phase.GROUND, Phase.DONE)
@@ -130,8 +137,13 @@ class FlightLog:
         return np.array([getattr(frame, name) for frame in self.frames])
 
 
+def _leader_name(leader: int, names: Sequence[str]) -> str:
+    """Return the name of an order's leader."""
+    return names[leader] if leader in range(len(names)) else "station"
+
+
 def _gist(order: Order) -> tuple[object, ...]:
-    faults = (order.avoid, order.dropped, order.causes)
+    faults = (order.avoid, order.dropped, order.causes, order.leader)
     return order.phase, order.failure, order.ended_early, order.spec.heading, order.skipped, faults
 
 

@@ -4,7 +4,7 @@ They travel as JSON (codec.py) and are stored in flight logs, so their field nam
 A drone is named by its index in the scenario's list.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 
 import numpy as np
@@ -16,6 +16,7 @@ from symform_ros.control.motion import Motion
 from symform_ros.estimation.link_meter import Reading
 from symform_ros.estimation.response_monitor import ResponseReport
 from symform_ros.flight._telemetry import Telemetry
+from symform_ros.flight._votes import Voter
 from symform_ros.flight.faults import Fault
 from symform_ros.safety.interventions import Intervention
 from symform_ros.scenario.model import FormationSpec
@@ -117,12 +118,21 @@ class Order:
     holds: int = 0  # how many holds were asked for, by which a script tells its own from others'
     clock: float = 0.0  # s since the mission began, less any without a coordinator
     handover: str = ""  # the rest of the mission's state, which only a coordinator reads
+    # With an elected coordinator; see _votes.py.
+    term: int = 0
+    revision: int = 0  # rises within a term, whenever more than the clocks has changed
+    leader: int = -1  # the drone that it comes from, or -1 for the station
+    voters: tuple[int, ...] = ()  # their flight tickets
 
     def phase_of(self, drone: int) -> Phase:
         """Return the phase that one drone is to fly. A landing or a kill is for all."""
         if self.phase not in IN_THE_AIR:
             return self.phase
         return next((phase for each, phase in self.own_phases if each == drone), self.phase)
+
+    def _is_superseded_by(self, other: "Order") -> bool:
+        """Say whether its leader has been replaced by the other's. A kill always stands."""
+        return self.run == other.run and self.term < other.term and self.phase is not Phase.KILL
 
     @property
     def spares(self) -> tuple[int, ...]:
@@ -162,6 +172,7 @@ class Plan:
     run: int = 0  # as in Order
     oriented: bool = False
     irregular: bool = False
+    term: int = field(default=0, compare=False)  # of its sender, which may not be its maker
 
     def __post_init__(self) -> None:
         if not self._is_consistent():
@@ -250,6 +261,7 @@ class Report:
     nominal: Vector = ZERO  # what `command` was before the safety filter, m/s
     intervention: Intervention | None = None  # the constraint that acted on it
     law_failure: str = ""  # why its law can no longer be flown, with the user's file and line
+    last_seen: tuple[tuple[int, Vector], ...] = ()  # each drone, sent with `last_order` if elected
 
 
 @dataclass(frozen=True)
@@ -291,6 +303,7 @@ class State:
     drifting: bool = False  # whether `error` is changing too quickly for a touchdown
     rejected: Vector | None = None  # where the capture shows its body, if that is not believed
     telemetry: Telemetry | None = None
+    voter: Voter | None = None  # with an elected coordinator
 
     def battery_is_at_most(self, least: float) -> bool:
         """Say whether the charge is known to be down to this fraction."""

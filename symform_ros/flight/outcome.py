@@ -38,6 +38,7 @@ class Outcome:
     over_speed: float = 0.0  # m/s by which a command exceeded control.max_speed
     ended_early: bool = False  # whether the operator began the landing before the time was up
     breaches: tuple[Breach, ...] = ()  # the worst moment of each broken limit on position
+    leaders: tuple[str, ...] = ()  # who led, in order: `station`, or a drone; none in a trial
 
     def with_seed(self, seed: int) -> "Outcome":
         """Return the outcome, marked with the seed that replays it."""

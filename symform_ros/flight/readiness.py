@@ -27,6 +27,7 @@ def fleet_checksum(scenario: Scenario) -> int:
         scenario.limits,
         scenario.safety,
         scenario.control.consensus,
+        scenario.control.coordinator,
         scenario.assumed_vehicle,
         scenario.control.law,
         scenario.control.law_params,

@@ -30,6 +30,10 @@ def make_node(name: str, scenario: Scenario, options: argparse.Namespace) -> Tic
         from symform_ros.nodes.bridge import BridgeNode
 
         return BridgeNode(scenario, scenario.index_of(drone), fleet=fleet, backend=options.backend)
+    if kind == "standby":
+        from symform_ros.nodes._standby import StandbyNode
+
+        return StandbyNode(scenario, scenario.index_of(drone), fleet, options.backend)
     return _make_fleet_node(kind, scenario, options, fleet)
 
 

@@ -4,6 +4,8 @@ import math
 from functools import partial
 
 from geometry_msgs.msg import TransformStamped
+from rclpy.service import Service
+from std_srvs.srv import Trigger
 
 from symform_ros._timer import Periodic
 from symform_ros.control.vehicle import PERIOD
@@ -52,6 +54,10 @@ class BridgeNode(TickedNode):
 
         ros = RosTransport(self, scenario, index)
         ros.advertise((Topic.POSE, index), (Topic.STATE, index), (Topic.BEACON, index))
+        self._serves_kill = obedient and scenario.elects_coordinator
+        self._kill_service: Service | None = None
+        if self._serves_kill:
+            ros.advertise((Topic.KILL, index))
         from_px4 = partial(ros.put, Topic.FROM_PX4, index)
         self._px4 = Px4Topics(self, drone.px4_path(fleet), scenario.uses_capture, from_px4)
         ros.publishers[Topic.TO_PX4, index] = self._px4.publish
@@ -92,6 +98,7 @@ class BridgeNode(TickedNode):
         bridge.simulated = self.simulated
         self.poll()
         inbox = self._transport.receive(now)
+        self._update_kill_service()
         if self._transport.is_suspended:
             return
         if self.shutdown_requested:
@@ -115,6 +122,23 @@ class BridgeNode(TickedNode):
         if not self._transport.is_suspended and (outbox := self._wiring.react(self.now, inbox)):
             self._transport.send(outbox)
             self._setpoint_sent_at = self.now
+
+    def _update_kill_service(self) -> None:
+        """Offer the fleet's kill during a flight, so that it needs no coordinator."""
+        is_wanted = self._serves_kill and self._wiring.is_in_a_flight
+        is_wanted = is_wanted and not self._transport.is_suspended
+        if is_wanted and self._kill_service is None:
+            name = self.in_fleet("/formation/kill")
+            self._kill_service = self.create_service(Trigger, name, self._on_kill)
+        elif self._kill_service and not is_wanted:
+            self.destroy_service(self._kill_service)
+            self._kill_service = None
+
+    def _on_kill(self, _: object, response: Trigger.Response) -> Trigger.Response:
+        self._wiring.kill(self.now)
+        response.success = True
+        response.message = "kill accepted"
+        return response
 
     def _refuse_own_output(self, scenario: Scenario, index: int) -> None:
         topic = self._bridge.link.capture_topic

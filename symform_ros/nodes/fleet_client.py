@@ -22,6 +22,7 @@ from symform_ros.report.observer import FleetObserver
 _SERVICE_TIMEOUT = 15.0  # s. Tuning the gains for a new shape may take some of that.
 _PROMPT_TIME = MAX_REQUEST_AGE + 0.5  # s; by then the coordinator would refuse a take-off as late
 _SPIN_TIME = 0.02  # s between checks for an answer
+_DISCOVERY_TIME = 1.0  # s for a new leader's services to be found
 NO_ANSWER = "the coordinator does not answer"
 
 
@@ -61,7 +62,8 @@ class FleetClient(Node):
             self._service_clients[service] = self.create_client(Trigger, self.fleet + service)
         if not (wait or self._service_clients[service].service_is_ready()):
             return False, NO_ANSWER
-        answer = self._call(service, Trigger.Request(), _SERVICE_TIMEOUT if wait else _PROMPT_TIME)
+        request = Trigger.Request()
+        answer = self._ask(service, request) if wait else self._call(service, request, _PROMPT_TIME)
         return (answer.success, answer.message) if answer else (False, NO_ANSWER)
 
     def take_step(self, step: str) -> tuple[bool, str]:
@@ -69,18 +71,32 @@ class FleetClient(Node):
         request = SetParameters.Request(
             parameters=[Parameter("step", value=step).to_parameter_msg()]
         )
-        answer = self._call(wire.TAKE_STEP, request, _SERVICE_TIMEOUT)
+        answer = self._ask(wire.TAKE_STEP, request)
         if not answer:
             return False, NO_ANSWER
         return answer.results[0].successful, answer.results[0].reason
 
+    @property
+    def _term(self) -> int:
+        return self.observer.order.term if self.observer and self.observer.order else 0
+
+    def _ask(self, service: str, request: object) -> Any:
+        """Return a service's response. If its coordinator is replaced first, ask the next."""
+        while True:
+            term = self._term
+            answer = self._call(service, request, _SERVICE_TIMEOUT)
+            if answer or self._term == term:
+                return answer
+            self.spin(_DISCOVERY_TIME)
+
     def _call(self, service: str, request: object, timeout: float) -> Any:
-        """Return a service's response. If there is none in time, withdraw the request."""
+        """Return a service's response. With none in time, or a new leader, withdraw the request."""
         client = self._service_clients[service]
         deadline = time.monotonic() + timeout
+        term = self._term
 
         def wait_for(condition: Callable[[], bool]) -> bool:
-            while not condition() and time.monotonic() < deadline:
+            while not condition() and time.monotonic() < deadline and self._term == term:
                 self.spin(_SPIN_TIME)
             return condition()
 

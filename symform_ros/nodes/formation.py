@@ -62,7 +62,10 @@ class FormationNode(TickedNode):
             return
         self._stepped_at = now
         self.poll()
-        self._transport.send(self._wiring.step(now, self._transport.receive(now)))
+        inbox = self._transport.receive(now)
+        if self._transport.is_suspended:
+            return
+        self._transport.send(self._wiring.step(now, inbox))
         self._transport.follow(self._wiring.channels)
         self._show_nominal(now)
 

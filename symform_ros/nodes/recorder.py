@@ -289,7 +289,7 @@ class RecorderNode(TickedNode):
         return is_new and is_ending and not any(map(self._roster.was_armed, self._drones))
 
     def _on_order(self, order: Order) -> None:
-        if not self._is_of_this_flight(order):
+        if not self._is_of_this_flight(order) or order._is_superseded_by(self._order):
             return
         if self._stay and self._ends_no_flight(order):
             if self._is_recording:  # it says why, if the run ends with no flight at all

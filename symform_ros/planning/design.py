@@ -11,7 +11,7 @@ from symform_ros.analysis.stability import Margins, Plant, margins
 from symform_ros.analysis.tuning import settling_time, tune
 from symform_ros.arrays import norm
 from symform_ros.control import excitation
-from symform_ros.control.consensus import TreeConsensus
+from symform_ros.control.consensus import _SLOW_GOSSIP_PERIOD, TreeConsensus
 from symform_ros.control.cyclic import CyclicLaw, Gains
 from symform_ros.control.formation import Formation
 from symform_ros.control.vehicle import PERIOD, VEHICLES
@@ -60,6 +60,8 @@ class Design:
             ring = CyclicLaw(self.formation, Gains((1.0,))).neighbours
             tree = TreeConsensus(ring)
             consensus_delay = PERIOD * tree.rounds + two_hops * tree.mean_rounds
+            if scenario.elects_coordinator:
+                consensus_delay += _SLOW_GOSSIP_PERIOD / 2 * tree.mean_rounds
         assumed = scenario.assumed_vehicle
         distinct = dict.fromkeys(scenario.vehicles)
         others = tuple(vehicle for vehicle in distinct if vehicle != assumed)

@@ -110,6 +110,8 @@ def _of_the_mission(log: FlightLog) -> Iterator[Incident]:
     for start, end in log.silences:
         length = f"for {end - start:.1f} s" if end < math.inf else "again in this flight"
         yield Incident(start, (), f"The coordinator is lost: no order came {length}")
+    for time, name in log.leaders[1:]:
+        yield Incident(time, (), f"The lead passes to {name}")
     for time, before, order in _changes(log):
         for step in sorted(set(order.skipped) - set(before.skipped)):
             yield Incident(time, (), f"Step {step} is not flown", True)

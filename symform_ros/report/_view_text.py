@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from symform_ros.analysis.settling import if_finite
+from symform_ros.flight._transport import STATION
+from symform_ros.flight.log import _leader_name
 from symform_ros.flight.messages import Phase
 from symform_ros.report import links
 from symform_ros.report.assumed_links import AssumedLinks
@@ -58,12 +60,13 @@ def _links_html(observer: FleetObserver) -> str:
 
 
 def phase_html(observer: FleetObserver) -> str:
-    """Return the phase and the shape's error, in two lines always, so that the buttons stay put."""
+    """Return the phase and the shape's error, always in as many lines: the buttons stay put."""
     one_line = "white-space:nowrap;overflow:hidden;font-weight:700;"
     phase = observer.phase.value
     if observer.absence:
         lines = (f"NO COORDINATOR for {observer.absence:.0f} s", f"Its last phase was {phase}")
-        return "".join(paragraph(line, f"{one_line}color:#f87171") for line in lines)
+        alarm = "".join(paragraph(line, f"{one_line}color:#f87171") for line in lines)
+        return alarm + _leader_html(observer)
     errors = observer.errors if observer.phase is Phase.FORMATION else None
     detail = "\N{NO-BREAK SPACE}"
     if errors and observer.order and not observer.order.settled:
@@ -74,7 +77,18 @@ def phase_html(observer: FleetObserver) -> str:
         detail = "A position is unknown"
     elif errors:
         detail = errors_text(if_finite(float(errors.edge)), float(errors.center)).capitalize()
-    return paragraph(f"Phase: {phase}", one_line) + paragraph(detail, f"{one_line}font-weight:400")
+    lines_html = paragraph(f"Phase: {phase}", one_line)
+    return lines_html + paragraph(detail, f"{one_line}font-weight:400") + _leader_html(observer)
+
+
+def _leader_html(observer: FleetObserver) -> str:
+    """Return a third line, if the coordinator is elected. It is amber while a drone leads."""
+    if observer.scenario["control"].get("coordinator") != "elected":
+        return ""
+    leader = observer.order.leader if observer.order else STATION
+    name = "none" if observer.absence else _leader_name(leader, observer.names)
+    color = "" if leader == STATION else "color:#fbbf24"
+    return paragraph(f"Leader: {name}", f"white-space:nowrap;overflow:hidden;{color}")
 
 
 def verdict_html(run: dict[str, Any], report: Path, link_attributes: str) -> str:

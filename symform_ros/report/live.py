@@ -10,7 +10,7 @@ import numpy as np
 from symform_ros.analysis.settling import if_finite
 from symform_ros.estimation.link_meter import READING_PERIOD, Link
 from symform_ros.flight.link_monitor import RECENT_TIME, fleet_links
-from symform_ros.flight.log import FlightLog, Frame
+from symform_ros.flight.log import FlightLog, Frame, _leader_name
 from symform_ros.flight.messages import Order, Phase, State
 from symform_ros.flight.readiness import fleet_problems
 from symform_ros.report import links
@@ -146,6 +146,8 @@ class LiveView:
 def _headline(log: FlightLog, frame: Frame, order: Order) -> str:
     """Return the time and the phase, with the formation's progress or else the greatest height."""
     line = f"{frame.time:6.1f} s  {order.phase.value}"
+    if order.leader >= 0:
+        line += f", led by {_leader_name(order.leader, log.names)}"
     plan = log.plans.get(order.epoch)
     if order.phase is Phase.FORMATION and plan:
         if not order.settled:

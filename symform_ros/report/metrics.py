@@ -153,6 +153,7 @@ def judge(log: FlightLog, series: Series) -> Outcome:
         off_heading=off_heading(log),
         over_speed=over_speed(max_command, log.scenario["control"]["max_speed"]),
         ended_early=bool(order and order.ended_early),
+        leaders=tuple(name for _, name in log.leaders),
     )
     return _with_limits(outcome, flown, series.separation[first:]) if log.frames else outcome
 

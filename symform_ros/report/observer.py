@@ -55,6 +55,8 @@ class FleetObserver:
         same_run = self.order is not None and order.run == self.order.run
         drone_tickets = {publisher.ticket for publisher in self._publisher_filters}
         order_tickets = set(order.tickets) - {0}  # 0 stands for no ticket
+        if self.order and order._is_superseded_by(self.order):
+            return
         if same_run or drone_tickets & order_tickets:
             self.order = order
             self._order_received_at = self._clock()

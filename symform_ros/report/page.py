@@ -79,7 +79,7 @@ def flight_page(
     listed.sort(key=found.index)
     body = [
         *_incidents_section(log, listed, len(found) - len(listed)),
-        f'<p class="note">{drone_count(len(log.names))}. {meaning}</p>',
+        f'<p class="note">{drone_count(len(log.names))}. {_who_led(log)}{meaning}</p>',
     ]
     if np.isfinite(log.column("positions")).any():
         body += [_replay_section(log, series, listed), _plots_section(log, series, listed)]
@@ -157,6 +157,13 @@ def _incidents_section(log: FlightLog, listed: list[Incident], left_out: int) ->
             yield f"{grid(close_up(log, incident, marks))}</details>"
             shown.append(incident)
     yield "</section>"
+
+
+def _who_led(log: FlightLog) -> str:
+    if log.scenario["control"].get("coordinator") != "elected" or not log.leaders:
+        return ""
+    spells = ", then ".join(f"{name} from {time:.1f} s" for time, name in log.leaders)
+    return escape(f"Led by {spells}. ")
 
 
 def _who(log: FlightLog, incident: Incident) -> str:

@@ -43,6 +43,7 @@ def conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
     yield from _takeoff_height_conflicts(scenario)
     yield from _body_conflicts(scenario)
     yield from _fault_conflicts(scenario)
+    yield from _election_conflicts(scenario)
     yield from _step_sequence_conflicts(scenario)
 
 
@@ -220,12 +221,32 @@ def _fault_conflicts(scenario: Scenario) -> _Conflicts:
         names = (None, *scenario.names, *(spare.name for spare in scenario.spares), *bodies)
         if fault.kind != "coordinator_loss" and fault.drone not in names:
             yield f"sim.faults.{index}.drone", f"name one of {_first_names(scenario)}."
+        if (fault.kind == "partition") != bool(fault.drones):
+            cause = "a partition needs `drones`, those that hear only each other."
+            yield f"sim.faults.{index}", cause + " No other fault has that key."
+        if not set(fault.drones or ()) <= set(names):
+            yield f"sim.faults.{index}.drones", f"name some of {_first_names(scenario)}."
+        if fault.drone and fault.kind in ("partition", "leader_loss"):
+            yield f"sim.faults.{index}.drone", f"a {fault.kind} is not one drone's. Remove this."
         size = fault.size or 0
         key = f"sim.faults.{index}.size"
         if size < 0 and fault.kind not in ("clock_step", "heading_error"):
             yield key, "only a clock_step or a heading_error can have a size below 0."
         if abs(size) > _MAX_FAULT_SIZE and fault.kind != "heading_error":
             yield key, f"only a heading_error can have a size beyond {_MAX_FAULT_SIZE}."
+
+
+def _election_conflicts(scenario: Scenario) -> _Conflicts:
+    if scenario.elects_coordinator:
+        if not scenario.nodes_onboard:
+            yield "control.coordinator", "each drone needs a computer. Set sim.nodes to onboard."
+        return
+    remedy = "no drone can lead. Set control.coordinator to elected."
+    if scenario.safety.without_station != Safety.without_station:
+        yield "safety.without_station", remedy
+    for index, fault in enumerate(scenario.sim.faults):
+        if fault.kind == "leader_loss":
+            yield f"sim.faults.{index}.kind", remedy
 
 
 def _step_sequence_conflicts(scenario: Scenario) -> _Conflicts:

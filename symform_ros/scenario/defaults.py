@@ -25,6 +25,8 @@ def with_defaults(scenario: Scenario) -> Scenario:
     """Return the scenario with everything filled in, or raise InputError."""
     scenario = _with_parameter_files(scenario)
     scenario = with_fence(scenario)
+    if scenario.elects_coordinator and "control.consensus" not in scenario.given:
+        scenario = replace(scenario, control=replace(scenario.control, consensus="onboard"))
     scenario = _with_default_min_distance(scenario)
     return _with_fleet(scenario)
 

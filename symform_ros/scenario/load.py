@@ -45,6 +45,8 @@ _OMITTED_DEFAULTS = {
     "bodies": (),
     "rate": Poses.rate,
     "dead_zones": (),
+    "coordinator": Control.coordinator,
+    "without_station": Safety.without_station,
 }
 _MAX_VERSION_DIGITS = 9  # no more are read, since Python refuses to convert a very long number
 

@@ -51,6 +51,7 @@ FAULT_KINDS = (
     "pose_loss", "pose_zero", "pose_jump", "link_loss", "stuck", "pilot_takeover", "low_battery",
     "coordinator_loss", "pose_freeze", "pose_slide", "pose_delay", "pose_lag", "process_loss",
     "network_outage", "clock_step", *GPS_FAULT_KINDS, "heading_error", "thrust_loss",
+    "leader_loss", "partition",
 )  # fmt: skip
 MAX_FENCE_CORNERS = 100
 HOVER_HEIGHT = 0.6  # m from which a simulated drone starts in the air, unless `hovering` is false
@@ -244,7 +245,11 @@ class Control:
         Choice(("optimal", "projection", "fixed")),
         "Slots by least squares, by the paper's projection (polygons only), or in list order",
     )
-    consensus: str = key("coordinator", Choice(("coordinator", "onboard")), "Who runs consensus")
+    consensus: str = key(
+        "coordinator",
+        Choice(("coordinator", "onboard")),
+        "Who runs consensus. With an elected coordinator the default is onboard",
+    )
     calibrate: str | None = key(
         None, _NAME, "all, or one drone's name: fly small steps in place of the formation"
     )
@@ -255,6 +260,11 @@ class Control:
     )
     law: str = key(PAPERS_LAW, _LAW, "Or displacement, distance, bearing, or an installed one")
     law_params: Parameters | None = key(None, AnyKeys(), "That law's `params`")
+    coordinator: str = key(
+        "station",
+        Choice(("station", "elected")),
+        "With elected, the drones elect one of them to lead while the station is lost",
+    )
 
 
 @dataclass(frozen=True)
@@ -344,6 +354,11 @@ class Safety:
     battery_takeoff: float = key(0.4, Number(0, 1), "Minimum charge for take-off, as a fraction")
     battery_land: float = key(0.2, Number(0, 1), "Charge at which a drone leaves and lands")
     watchdog: bool = key(True, Switch(), "Whether each drone monitors how its vehicle responds")
+    without_station: str = key(
+        "land",
+        Choice(("land", "home", "continue")),
+        "What an elected drone does: hold for `coordinator_timeout` and land or fly home, or go on",
+    )
 
 
 @dataclass(frozen=True)
@@ -419,6 +434,9 @@ class InjectedFault:
         "formation", Choice(("arming", "takeoff", "formation", "landing")), "What `at` counts from"
     )
     size: float | None = key(None, Number(-180, 180), "Its magnitude, for the kinds that have one")
+    drones: tuple[str, ...] | None = key(
+        None, Items(_NAME, 1, MAX_DRONES), "In a partition: those that hear only each other"
+    )
 
 
 @dataclass(frozen=True)
@@ -572,6 +590,11 @@ class Scenario:
     def nodes_onboard(self) -> bool:
         """Whether each drone's nodes run on a computer of its own."""
         return self.sim.nodes == "onboard"
+
+    @property
+    def elects_coordinator(self) -> bool:
+        """Whether each drone's computer has a coordinator on standby."""
+        return self.control.coordinator == "elected"
 
     @property
     def loop_delay(self) -> float:

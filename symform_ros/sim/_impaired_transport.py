@@ -7,13 +7,19 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from symform_ros.flight._transport import FROM_STATION, Channel, Message, Topic, Transport
+from symform_ros.flight._transport import STATION, Channel, Message, Topic, Transport
 from symform_ros.flight.px4_bridge import px4
 from symform_ros.scenario.model import Scenario
 from symform_ros.sim.node_links import NodeLinks
 from symform_ros.sim.sitl.px4_clock import SteppedPx4Clock
 
-_SUSPENDED_BY = {"bridge": "process_loss", "coordinator": "coordinator_loss"}
+_SUSPENDED_BY = {
+    "bridge": "process_loss",
+    "formation": "leader_loss",
+    "standby": "leader_loss",
+    "coordinator": "coordinator_loss",
+}
+_FROM_LEADER = (Topic.ORDER, Topic.BRIEFING, Topic.PLAN, Topic.CONSENSUS)
 
 
 def with_clock_step(outbox: Sequence[Message], step: float) -> Sequence[Message]:
@@ -40,6 +46,9 @@ class ImpairedTransport:
         self._inner = inner
         self._drone = drone
         self._suspended_by = _SUSPENDED_BY.get(node, "")
+        self._is_standby = node == "standby"  # it takes no orders, but the faults count from them
+        self._channels: frozenset[Channel] | None = None
+        self._leader = STATION  # of the last order
         self._links = NodeLinks(scenario, node, drone, simulated=True)
         step = partial(self._links.clock_step, drone)
         self._px4_clock = SteppedPx4Clock(step if real_px4 else lambda: 0.0)
@@ -54,14 +63,19 @@ class ImpairedTransport:
 
     def follow(self, channels: frozenset[Channel]) -> None:
         """Receive these channels from now on, and no others."""
-        self._inner.follow(channels)
+        if channels is not self._channels:
+            self._channels = channels
+            self._inner.follow(
+                channels | {(Topic.ORDER, STATION)} if self._is_standby else channels
+            )
 
     def receive(self, now: float) -> list[Message]:
         """Return the messages that have crossed the simulated network by now."""
         self._links.advance(now)
         for message in self._inner.receive(now):
-            self._note_phase(message)
-            self._cross_network(message)
+            self._note_order(message)
+            if not (self._is_standby and message[0] is Topic.ORDER):
+                self._cross_network(message)
         arrived = self._arrived.copy()
         self._arrived.clear()
         return arrived
@@ -69,27 +83,29 @@ class ImpairedTransport:
     def send(self, outbox: Sequence[Message]) -> None:
         """Send messages. Only PX4's cross the network here: all others do so at their receivers."""
         for message in with_clock_step(outbox, self._links.own_clock_step):
-            self._note_phase(message)
+            self._note_order(message)
             if message[0] is Topic.TO_PX4:
                 self._to_px4(message[2])
             else:
                 self._inner.send([message])
 
-    def _note_phase(self, message: Message) -> None:
+    def _note_order(self, message: Message) -> None:
         """The faults' times count from the orders, even from those that the network loses."""
         topic, _, content = message
-        if topic is Topic.ORDER:
-            self._links.on_phase(content.phase)
-        elif topic is Topic.BRIEFING:
-            self._links.on_phase(content.outline.phase)
+        if topic in (Topic.ORDER, Topic.BRIEFING):
+            order = content if topic is Topic.ORDER else content.outline
+            self._links._on_order(order)
+            self._leader = order.leader
 
     def _cross_network(self, message: Message) -> None:
         topic, drone, content = message
         arrive = self._arrived.append
-        if topic in FROM_STATION:
-            self._links.from_ground(arrive)(message)
+        if topic is Topic.CAPTURE:
+            self._links._from_capture(arrive)(message)
         elif topic is not Topic.FROM_PX4:
-            self._links.from_nodes(drone, arrive)(message)
+            self._links.from_nodes(self._leader if topic in _FROM_LEADER else drone, arrive)(
+                message
+            )
         elif content[0] is px4.VehicleLocalPosition:
             self._px4_clock.on_estimate(partial(self._leave_px4, content[0]), content[1])
         else:

@@ -6,16 +6,17 @@ It is the simulator's transport, as nodes/runtime/_ros_transport.py is the ROS n
 from collections import defaultdict
 from collections.abc import Sequence
 
+import numpy as np
+
 from symform_ros.flight._transport import Channel, Message, Topic
 from symform_ros.flight.formation._wiring import FormationWiring
 from symform_ros.flight.formation.controller import FormationController
 from symform_ros.flight.px4_bridge._wiring import BridgeWiring
 from symform_ros.flight.px4_bridge.bridge import Bridge
 from symform_ros.scenario.model import Scenario
+from symform_ros.sim._subscriptions import Subscriptions
 from symform_ros.sim.clocks import computer_clock
 from symform_ros.sim.network import place_of_nodes
-
-_DISCOVERY_TIME = 0.3  # s from subscribing to a channel in flight to receiving it
 
 
 class Computer:
@@ -32,8 +33,7 @@ class Computer:
         self._bridge_inboxes: dict[int, list[Message]] = {drone: [] for drone in drones}
         self.formation = FormationWiring(scenario, drones)
         self._formation_inbox: list[Message] = []
-        self._followed = self.formation.channels
-        self._discovered_at: dict[Channel, float] = {}  # of those that it has yet to receive
+        self._subscriptions = Subscriptions(self.formation.channels)
         self.channels: dict[Channel, list[list[Message]]] = {}  # and the inboxes of each
         self._connect()
 
@@ -70,25 +70,21 @@ class Computer:
         """Step the formation controller, and return its outbox."""
         outbox = self.formation.step(self.now, self._formation_inbox)
         self._formation_inbox.clear()
-        if self._discovered_at or self.formation.channels is not self._followed:
-            self._discover()
+        if self._subscriptions.update(self.formation.channels, self.now):
+            self._connect()
         return outbox
 
-    def _discover(self) -> None:
-        """Follow the formation node's changes of subscription, as slowly as DDS does."""
-        wanted = self.formation.channels
-        waiting = dict.fromkeys(wanted - self._followed, self.now + _DISCOVERY_TIME)
-        waiting |= self._discovered_at
-        self._discovered_at = {c: at for c, at in waiting.items() if at > self.now and c in wanted}
-        if wanted is not self._followed or len(waiting) != len(self._discovered_at):
-            self._followed = wanted
-            self._connect()
+    def _skip_formation(self) -> Sequence[Message]:
+        """Lose what has arrived for the formation node, which is not running."""
+        self._formation_inbox.clear()
+        self.formation.commands = np.zeros_like(self.formation.commands)
+        return []
 
     def _connect(self) -> None:
         channels = defaultdict(list)
         for drone, wiring in self._bridge_wirings.items():
             for channel in wiring.channels:
                 channels[channel].append(self._bridge_inboxes[drone])
-        for channel in self._followed.difference(self._discovered_at):
+        for channel in self._subscriptions.channels:
             channels[channel].append(self._formation_inbox)
         self.channels = dict(channels)

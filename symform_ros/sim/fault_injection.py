@@ -2,7 +2,7 @@
 
 import math
 
-from symform_ros.flight.messages import Phase
+from symform_ros.flight.messages import Order, Phase
 from symform_ros.planning.design import Design
 from symform_ros.scenario.model import GPS_FAULT_KINDS, InjectedFault, Scenario
 
@@ -22,6 +22,7 @@ DEFAULT_SIZES = {
 _CAPTURE_ONLY_KINDS = ("pose_slide", "pose_delay", "pose_lag")
 _DEFAULT_TAKEOVER_DURATION = 5.0  # s for which a safety pilot hovers before landing
 GROUND = -1  # in place of a drone's index: the ground station, its access point and its capture
+_ADDING_UP = ("clock_step", "partition")
 _GROUND_BY_DEFAULT = ("network_outage", "clock_step")
 
 ActiveFaults = dict[tuple[int, str], float]  # the size of each (drone, kind) that is active
@@ -51,6 +52,13 @@ class FaultInjector:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._phase_started_at: dict[str, float] = {}
+        self._leader: int | None = GROUND  # of the last order; None once a fault has stopped it
+        self._struck: dict[int, tuple[int, float]] = {}  # by a leader_loss's index: whom, and when
+
+    def _on_order(self, order: Order, now: float) -> None:
+        """Record an order's phase, and who leads."""
+        self.on_phase(order.phase, now)
+        self._leader = order.leader
 
     def on_phase(self, phase: Phase, now: float) -> None:
         """Record that a phase was ordered. Only the first time counts as its start."""
@@ -65,16 +73,38 @@ class FaultInjector:
         return now - self._phase_started_at.get(phase.value, math.inf)
 
     def sizes(self, now: float) -> ActiveFaults:
-        """Return the active faults with their sizes. Steps of one clock add up."""
+        """Return the active faults with their sizes. Steps of one clock add up.
+
+        A partition's size has a bit for each that the drone is in. Drones of equal size are joined.
+        """
         active: ActiveFaults = {}
-        for fault in self._scenario.sim.faults:
+        due = []
+        for index, fault in enumerate(self._scenario.sim.faults):
             elapsed = now - self._phase_started_at.get(fault.phase, math.inf) - fault.at
-            if 0 <= elapsed < _duration(fault):
+            if fault.kind == "leader_loss":
+                due += [index] if elapsed >= 0 else []
+            elif 0 <= elapsed < _duration(fault):
+                size = 2.0**index if fault.kind == "partition" else self._size(fault)
                 for drone in self._affected_drones(fault):
                     key = (drone, fault.kind)
-                    earlier = active.get(key, 0.0) if fault.kind == "clock_step" else 0.0
-                    active[key] = earlier + self._size(fault)
+                    earlier = active.get(key, 0.0) if fault.kind in _ADDING_UP else 0.0
+                    active[key] = earlier + size
+        for index in due:
+            active |= self._leader_loss(index, active, now)
         return active
+
+    def _leader_loss(self, index: int, active: ActiveFaults, now: float) -> ActiveFaults:
+        """Stop every node on the leader's computer. If nobody leads, wait for the next who does."""
+        leader = self._leader
+        if index not in self._struck and leader is not None:
+            self._leader = None
+            if _whole_computer(leader)[0] not in active:
+                self._struck[index] = (leader, now)
+        if index not in self._struck:
+            return {}
+        leader, since = self._struck[index]
+        is_over = now - since >= _duration(self._scenario.sim.faults[index])
+        return {} if is_over else dict.fromkeys(_whole_computer(leader), 0.0)
 
     def active(self, now: float) -> set[tuple[int, str]]:
         """Return (drone, kind) for each active fault."""
@@ -89,6 +119,8 @@ class FaultInjector:
         if is_ground or fault.kind == "coordinator_loss":
             return [GROUND]
         names = self._scenario.names
+        if fault.drones:
+            return [drone for drone, name in enumerate(names) if name in fault.drones]
         if fault.kind == "pose_loss":  # the bodies' indices follow the drones'
             names += [body.name for body in self._scenario.bodies]
         return [drone for drone, name in enumerate(names) if fault.drone in (None, name)]
@@ -98,6 +130,12 @@ class FaultInjector:
             return fault.size
         # The size of a pose_freeze is its jitter. The remaining kinds ignore theirs.
         return DEFAULT_SIZES.get(fault.kind, self._scenario.sim.pose_noise)
+
+
+def _whole_computer(place: int) -> list[tuple[int, str]]:
+    """Return the faults that stop a drone's nodes, or the station's coordinator."""
+    kinds = ("coordinator_loss",) if place == GROUND else ("leader_loss", "process_loss")
+    return [(place, kind) for kind in kinds]
 
 
 def _duration(fault: InjectedFault) -> float:

@@ -15,6 +15,8 @@ from symform_ros.control.vehicle import PERIOD
 from symform_ros.scenario.model import Scenario
 from symform_ros.sim.fault_injection import GROUND, ActiveFaults
 
+_CAPTURE = -2  # as a sender: it is wired, like GROUND, but no partition cuts it off
+
 
 def place_of_nodes(scenario: Scenario, drone: int) -> int:
     """Return where a drone's bridge and formation node run. Its PX4 is always on the drone."""
@@ -22,7 +24,7 @@ def place_of_nodes(scenario: Scenario, drone: int) -> int:
 
 
 class Radios:
-    """Draws each message's fate, as `sim.network` and the network_outage faults say.
+    """Draws each message's fate, as `sim.network` and the network_outage and partition faults say.
 
     On each hop a message is lost with probability `loss`. Otherwise it waits for the end of any
     stall, and then for `latency` plus an exponential delay of mean `jitter`. Messages between the
@@ -40,6 +42,10 @@ class Radios:
 
     def arrival(self, sender: int, receiver: int, now: float) -> float | None:
         """Return when a message that is sent now arrives, or None if it is lost."""
+        if sender == _CAPTURE:
+            sender = GROUND
+        elif self.faults.get((sender, "partition")) != self.faults.get((receiver, "partition")):
+            return None
         if sender == receiver or (self._is_perfect and not self.faults):
             return now
         if (GROUND, "network_outage") in self.faults:

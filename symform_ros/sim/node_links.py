@@ -13,14 +13,14 @@ from symform_ros.flight.messages import Order, Phase
 from symform_ros.scenario.model import Scenario
 from symform_ros.sim.clocks import Clock, computer_clock
 from symform_ros.sim.fault_injection import GROUND, ActiveFaults, FaultInjector
-from symform_ros.sim.network import SimulatedNetwork, place_of_nodes
+from symform_ros.sim.network import _CAPTURE, SimulatedNetwork, place_of_nodes
 
 Receiver = Callable[..., None]
 
 
 def impairs_links(scenario: Scenario) -> bool:
     """Say whether a simulation of this scenario delays or loses any message on the radio."""
-    has_outage = any(fault.kind == "network_outage" for fault in scenario.sim.faults)
+    has_outage = any(fault.kind in ("network_outage", "partition") for fault in scenario.sim.faults)
     return has_outage or not scenario.network.is_perfect
 
 
@@ -54,6 +54,12 @@ class NodeLinks:
     def on_phase(self, phase: Phase) -> None:
         """Record that a phase was ordered, since the faults' times count from that."""
         self._schedule.on_phase(phase, self._time)
+
+    def _on_order(self, order: Order) -> None:
+        self._schedule._on_order(order, self._time)
+
+    def _from_capture(self, receive: Receiver) -> Receiver:
+        return self._link(_CAPTURE, self._place, receive)
 
     def has_fault(self, drone: int, kind: str) -> bool:
         """Say whether the scenario's schedule has a fault of this kind in force."""

@@ -11,32 +11,22 @@ from symform_ros.arrays import Array
 from symform_ros.control.vehicle import PERIOD
 from symform_ros.errors import InputError
 from symform_ros.flight._pose import Capture, Pose
-from symform_ros.flight._transport import STATION, TOPIC_OF, Channel, Message, Topic
-from symform_ros.flight.coordinator.briefer import Briefer
+from symform_ros.flight._transport import STATION, Channel, Message, Topic
 from symform_ros.flight.coordinator.jobs import Runner, run_at_once
 from symform_ros.flight.coordinator.mission import Mission
 from symform_ros.flight.formation.controller import FormationController
-from symform_ros.flight.link_monitor import LinkMonitor
 from symform_ros.flight.log import FRAME_PERIOD, FlightLog, Frame
-from symform_ros.flight.messages import (
-    Consensus,
-    Order,
-    Phase,
-    Ping,
-    Plan,
-    Report,
-    State,
-    flight_phase,
-)
+from symform_ros.flight.messages import Order, Phase, flight_phase
 from symform_ros.flight.px4_bridge.bridge import Bridge
 from symform_ros.flight.px4_bridge.frames import yaw_of
 from symform_ros.planning.design import Design
 from symform_ros.scenario.load import dump_scenario
 from symform_ros.scenario.standby import with_standby
+from symform_ros.sim._coordinator import SimulatedCoordinator
 from symform_ros.sim._impaired_transport import with_clock_step
 from symform_ros.sim.computer import Computer
 from symform_ros.sim.fault_injection import GROUND
-from symform_ros.sim.network import SimulatedNetwork
+from symform_ros.sim.network import _CAPTURE, SimulatedNetwork
 from symform_ros.sim.world import World
 
 MAX_LOGGED_DRONE_SECONDS = 100_000
@@ -58,16 +48,14 @@ def check_loggable(design: Design) -> None:
 class SimulatedFlight:
     """One simulated flight. `run` flies it to its end; `step` lets a caller intervene on the way.
 
-    `mission` is the coordinator's state machine. It is None while the coordinator is down. It runs
-    on the ground station, whose clock is `world.now`. So do all the drones' nodes, unless
-    `sim.nodes` gives each drone one of the `computers`. Every message goes through `network`.
+    The drones' nodes run on the ground station, whose clock is `world.now`, unless `sim.nodes`
+    gives each drone one of the `computers`. Every message goes through `network`.
     """
 
     def __init__(self, design: Design, runner: Runner = run_at_once) -> None:
         if design.scenario.safety.on_loss == "replace":
             design = replace(design, scenario=with_standby(design.scenario))
         self._design = design
-        self._runner = runner
         scenario = design.scenario
         drones = list(range(len(scenario.drones)))
         groups = [[drone] for drone in drones] if scenario.nodes_onboard else [drones]
@@ -76,14 +64,29 @@ class SimulatedFlight:
         self._bridges = [Bridge(scenario, drone) for drone in drones]
         self.computers = [Computer(scenario, group, self._bridges) for group in groups]
         self.computer_of = [computer for computer in self.computers for _ in computer.drones]
-        self.mission: Mission | None = Mission(design, 0.0, runner=runner)
-        self._link_monitor = LinkMonitor(len(drones))
+        places = [STATION, *drones] if scenario.elects_coordinator else [STATION]
+        self._coordinators = [SimulatedCoordinator(design, place, runner) for place in places]
+        self._coordinators[0].wiring.start(0.0, Mission(design, 0.0, runner=runner))
         self.log = FlightLog(scenario.path.stem, json.loads(dump_scenario(scenario)), truth=True)
-        self._order = self.mission.order  # the last one that was sent
+        self._order = Order(Phase.GROUND, scenario.formation)  # the last one that was sent
         self._order_sent_at = 0.0
-        self._briefer = Briefer(scenario) if scenario.nodes_onboard else None
-        self._subscribers: dict[Channel, list[Computer]] = {}  # each found when first needed
+        # Each channel's, found when first needed.
+        self._subscribers: dict[Channel, list[Computer | SimulatedCoordinator]] = {}
         self._ticks = 0
+
+    @property
+    def mission(self) -> Mission | None:
+        """The state machine of whichever coordinator leads, on `world.now`. None if none does."""
+        missions = [coordinator.wiring.mission for coordinator in self._coordinators]
+        return missions[1 + self._order.leader] or next(filter(None, missions), None)
+
+    @mission.setter
+    def mission(self, mission: Mission | None) -> None:
+        station = self._coordinators[0].wiring
+        if mission:
+            station.start(self.world.now, mission)
+        else:
+            station.stop("the coordinator has stopped.")
 
     @property
     def bridges(self) -> list[Bridge]:
@@ -135,42 +138,34 @@ class SimulatedFlight:
         for computer in self.computers:
             computer.now = computer.clock.at(world.now)
             computer.stopped = stopped
-        self._restart_or_stop_mission()
+        for coordinator in self._coordinators:
+            coordinator.begin_tick(world.now, world.active_faults)
         self.network.advance(world.now, world.active_faults)
         self._send_world_messages(messages)
         for drone, computer in enumerate(self.computer_of):
             self._send(computer, computer.run_bridge(drone))
-        self._run_mission()
-        self._run_link_monitor()
+        for coordinator in self._coordinators:
+            self._run_coordinator(coordinator)
         for computer in self.computers:
             self._run_formation(computer)
         if self._ticks % _TICKS_PER_FRAME == 0:
             self._log_frame(np.concatenate([c.formation.commands for c in self.computers]))
         self._ticks += 1
 
-    def _restart_or_stop_mission(self) -> None:
-        if self.world.has_fault(GROUND, "coordinator_loss"):
-            self.mission = None
-        elif self.mission is None:
-            self.mission = Mission(
-                self._design, self.world.now, autostart=False, runner=self._runner
-            )
-
     def _send_world_messages(self, messages: list[tuple[int, Any]]) -> None:
         """Send PX4's messages and the capture's poses. The bodies' indices follow the drones'."""
         for index, message in messages:
-            if not isinstance(message, Pose):
+            if isinstance(message, Pose):
+                capture = Capture([message], (message.stamp,))
+                self._publish(_CAPTURE, (Topic.CAPTURE, index, capture))
+            else:
                 self._publish(index, (Topic.FROM_PX4, index, (type(message), message)))
-                continue
-            self._publish(GROUND, (Topic.CAPTURE, index, Capture([message], (message.stamp,))))
-            body = index - len(self._bridges)
-            if body >= 0 and self.mission:
-                self.mission.bodies.on_pose(body, message.position, message.stamp, self.world.now)
 
     def _run_formation(self, computer: Computer) -> None:
         """Step a formation controller, and have its bridges answer with their setpoints."""
         channels = computer.channels
-        self._send(computer, computer.run_formation())
+        is_stopped = self.world.has_fault(computer.place, "leader_loss")
+        self._send(computer, computer._skip_formation() if is_stopped else computer.run_formation())
         if computer.channels is not channels:
             self._subscribers.clear()
         for drone in computer.drones:
@@ -190,58 +185,37 @@ class SimulatedFlight:
             self._publish(place, message)
             if topic is Topic.STATE:
                 self.log.add_state(world.now, drone, content)
-            if topic is Topic.STATE or topic is Topic.REPORT:
-                self.network.send(place, GROUND, self._to_coordinator, drone, content)
 
     def _publish(self, sender: int, message: Message) -> None:
-        """Send a message from a place, to each computer that subscribes to its channel."""
+        """Send a message from a place, to each that subscribes to its channel."""
         channel = message[:2]
         if channel not in self._subscribers:
-            self._subscribers[channel] = [c for c in self.computers if channel in c.channels]
-        for computer in self._subscribers[channel]:
-            self.network.send(sender, computer.place, computer.deliver, message)
+            everyone = [*self.computers, *self._coordinators]
+            self._subscribers[channel] = [each for each in everyone if channel in each.channels]
+        for subscriber in self._subscribers[channel]:
+            self.network.send(sender, subscriber.place, subscriber.deliver, message)
 
-    def _to_coordinator(self, drone: int, message: State | Report) -> None:
-        if self.mission is None:
-            return
-        if isinstance(message, State):
-            self.mission.roster.on_state(drone, message, self.world.now)
-            self._link_monitor.on_state(drone, message, self.world.now)
-        else:
-            self.mission.roster.on_report(drone, message, self.world.now)
-            self._link_monitor.on_report(drone, message)
-
-    def _run_link_monitor(self) -> None:
-        """Send the coordinator's pings, and log its readings of the links."""
+    def _run_coordinator(self, coordinator: SimulatedCoordinator) -> None:
+        """Step a coordinator, and log and send its messages."""
         now = self.world.now
-        for message in self._link_monitor.step(now) if self.mission else ():
-            if isinstance(message, Ping):
-                self._publish(GROUND, (Topic.PING, STATION, message))
-            else:
-                self.log.links.append((now, message))
-
-    def _run_mission(self) -> None:
-        """Step the coordinator, and log and send its messages."""
-        now = self.world.now
-        for message in self.mission.step(now) if self.mission else ():
-            if isinstance(message, str):
-                self.log.events.append((now, message))
-                continue
-            if isinstance(message, Order):
-                self._order = message
+        channels = coordinator.channels
+        outbox = coordinator.step(now)
+        if coordinator.channels is not channels:
+            self._subscribers.clear()
+        for message in outbox:
+            topic, _, content = message
+            if topic is Topic.EVENT:
+                self.log.events.append((now, content))
+            elif topic is Topic.LINKS:
+                self.log.links.append((now, content))
+            elif topic is Topic.PLAN:
+                self.log.plans[content.epoch] = content
+            elif topic is Topic.ORDER and not content._is_superseded_by(self._order):
+                self._order = content
                 self._order_sent_at = now
-                self.log.add_order(now, message)
-                self.world.faults.on_phase(message.phase, now)
-            elif isinstance(message, Plan):
-                self.log.plans[message.epoch] = message
-            self._send_to_drones(message)
-
-    def _send_to_drones(self, message: Order | Plan | Consensus) -> None:
-        self._publish(GROUND, (TOPIC_OF[type(message)], STATION, message))
-        if self._briefer and self.mission and isinstance(message, Order):
-            briefings = self._briefer.briefings(message, self.mission.roster, self.world.now)
-            for drone, briefing in enumerate(briefings):
-                self._publish(GROUND, (Topic.BRIEFING, drone, briefing))
+                self.log.add_order(now, content)
+                self.world.faults._on_order(content, now)
+            self._publish(coordinator.place, message)
 
     def _log_frame(self, commands: Array) -> None:
         order = self._order

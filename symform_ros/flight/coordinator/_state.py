@@ -64,6 +64,7 @@ class MissionState:
     was_interrupted: bool = False  # whether the formation has had to start again from a hold
     law_alarm: Alarm | None = None  # the first, for which the fleet holds and then lands
     recurrences: Recurrences = field(default_factory=Recurrences)
+    station_lost_at: float | None = None  # s on `clock`, while the fleet holds for it to return
 
     # Steps and requests. One is taken once it is planned, and done once the drones have that plan.
     steps_taken: int = 0

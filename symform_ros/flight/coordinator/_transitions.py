@@ -114,6 +114,11 @@ def climb_on(state: MissionState) -> MissionState:
     return replace(state, rearming=(), held_in=None)
 
 
+def await_station(state: MissionState, lost_at: float | None) -> MissionState:
+    """Stay in a hold until the station is back. With None, it is."""
+    return replace(state, station_lost_at=lost_at)
+
+
 def fail_law(state: MissionState, alarm: Alarm) -> MissionState:
     """Note that a member's law has failed."""
     return replace(state, law_alarm=alarm)

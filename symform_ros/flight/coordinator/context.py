@@ -56,6 +56,7 @@ class MissionContext:
         attended: bool,
         simulated: bool,
         runner: Runner = run_at_once,
+        on_board: bool = False,
     ) -> None:
         scenario = design.scenario
         self.scenario = scenario
@@ -63,6 +64,7 @@ class MissionContext:
         self.autostart = autostart  # whether to take off as soon as all are ready
         self.attended = attended  # whether an operator is there to resume or kill
         self.is_real = attended and not simulated  # real drones always have an operator
+        self.on_board = on_board  # whether it runs on a drone, and not on the station
 
         self._state = MissionState.before_takeoff(scenario, new_token())
         self._order = self._state.written_into(Order(Phase.GROUND, scenario.formation))
@@ -157,7 +159,7 @@ class MissionContext:
         self.apply(lambda _: state)
         self.navigator.restore(state)
         self.landing.restore(state)
-        self.roster.restore(state.last_seen, now)
+        self.roster.restore(state.last_seen, now, down=set(state.dropped) - set(last_order.avoid))
         self.faulty = {drone: None for drone in last_order.avoid if drone in state.members}
         if state.scripted:
             self.heartbeat.expect(now)

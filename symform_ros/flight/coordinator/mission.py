@@ -6,6 +6,7 @@ references are made in navigator.py, as jobs (jobs.py).
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from symform_ros._timer import Periodic
@@ -31,6 +32,7 @@ class Mission:
     Nothing is stored on disk: a mission that starts while the fleet flies goes on from the drones'
     last order. With `autostart` it takes off when all are ready. Unless it is `attended` by an
     operator, a pause ends in a landing. The `runner` does the planning, by default at once.
+    One that is `on_board` runs on a drone, and so follows `safety.without_station`.
     """
 
     def __init__(
@@ -41,8 +43,13 @@ class Mission:
         attended: bool = False,
         simulated: bool = False,
         runner: Runner = run_at_once,
+        on_board: bool = False,
     ) -> None:
-        self._context = MissionContext(design, now, autostart, attended, simulated, runner)
+        if on_board:
+            design = _landing_without_station(design)
+        self._context = MissionContext(
+            design, now, autostart, attended, simulated, runner, on_board
+        )
         self.roster = self._context.roster
         self.teleop = self._context.teleop
         self.bodies = self._context.bodies
@@ -161,6 +168,11 @@ class Mission:
         if script.leaving and self._context.phase is Phase.GROUND:
             self._context.heartbeat.reset()  # it led the last flight, and not the next
 
+    def _succeed(self, order: Order, plan: Plan | None, now: float) -> None:
+        """Go on from the last leader's order and plan, having been elected."""
+        self._stepped_at = now
+        takeover._succeed(self._context, order, plan, now)
+
     def _plan_is_on_its_way(self) -> bool:
         """A request waits for that, or else a stream of them would let no plan ever be flown."""
         return self._context.navigator.is_changing_plans or self._context.is_resuming
@@ -218,3 +230,11 @@ class Mission:
         context = self._context
         is_due = self._consensus_timer.is_due(now)
         return context.navigator.consensus(now) if is_due and context.phase in IN_THE_AIR else []
+
+
+def _landing_without_station(design: Design) -> Design:
+    """Return the design that lands where `safety.without_station` says."""
+    safety = design.scenario.safety
+    land_at = {"land": "here", "home": "start"}.get(safety.without_station, safety.land_at)
+    scenario = replace(design.scenario, safety=replace(safety, land_at=land_at))
+    return replace(design, scenario=scenario)

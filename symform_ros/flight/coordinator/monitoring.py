@@ -37,6 +37,25 @@ def monitor_script(context: MissionContext, now: float) -> None:
             context.respond(Alarm.of(Fault.SCRIPT_LOST), now)
 
 
+def _monitor_station(context: MissionContext, now: float) -> None:
+    """Do what `safety.without_station` says, while a drone leads. It arms nothing without one."""
+    safety = context.scenario.safety
+    lost_at = context.state.station_lost_at
+    if not context.on_board or safety.without_station == "continue":
+        if lost_at is not None:
+            context.apply(_transitions.await_station, None)
+    elif context.phase is Phase.ARMING:
+        context.respond(Alarm.of(Fault.STATION_LOST), now)
+    elif context.phase in IN_THE_AIR:
+        if lost_at is None:
+            context.apply(_transitions.await_station, context.state.clock)
+            context.events.append("holding for the station")
+        elif context.state.clock - lost_at > safety.coordinator_timeout:
+            context.respond(Alarm.of(Fault.STATION_LOST), now)
+        if context.phase in WORKING_PHASES:
+            context.enter(Phase.HOLD, now)
+
+
 def monitor_estimates(context: MissionContext, now: float) -> None:
     """Pass on the drones' position errors, which widen the margins, and announce each reset."""
     errors = {drone: (level, up) for drone, level, up in context.order.errors}

@@ -182,6 +182,12 @@ class Navigator:
         self._shapes = {shape[0]: shape for shape in state.shapes}
         self._plans_transit = self._scenario.plans_transit and not state.left_to_law
 
+    def _go_on(self, plan: Plan, motion: Motion, pace: float, now: float) -> None:
+        """After `restore`, keep the plan and the reference that the drones are still flying."""
+        self._adopt(plan)
+        self._start_forming(replace(self._route, formation=plan.formation(), motion=motion), now)
+        self._clock.pace = np.array(pace)
+
     def discard_plan(self) -> bool:
         """Drop the plan and its slots. Return whether that interrupts the drones' own ways."""
         self.halt()
@@ -219,6 +225,10 @@ class Navigator:
         if all(report and plan.epoch in (report.epoch, report.coming) for report in reports):
             return None
         return plan
+
+    def _may_begin(self, now: float) -> bool:
+        """Say whether every member has the newest plan, and no successor could forget its cause."""
+        return self.plan_to_send(now) is None and self._roster._is_committed
 
     def slots_job(self, now: float, on_given_up: Callable[[str], None] | None = None) -> Job:
         """Give each member of a holding fleet a slot. Applied, it says if any formation is safe.
@@ -371,7 +381,7 @@ class Navigator:
         The clock waits for a plan that is due, whether it is still being planned or is on its way
         to the drones. Return whether it has waited too long for the latter.
         """
-        if self._pending and not self.plan_to_send(now):
+        if self._pending and self._may_begin(now):
             self._adopt(self._pending.plan)
             self._route = self._pending.route
             self._pending = None

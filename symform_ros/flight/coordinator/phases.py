@@ -45,6 +45,7 @@ _ROUNDING = 1e-3  # s, so that rounding does not delay a deadline by a tick
 def update(context: MissionContext, now: float) -> None:
     """Check for faults, and then run the phase that results."""
     monitoring.monitor_script(context, now)
+    monitoring._monitor_station(context, now)
     monitoring.monitor_estimates(context, now)
     if context.phase in IN_THE_AIR:
         monitoring.monitor_flight(context, now)
@@ -145,7 +146,7 @@ def _hold(context: MissionContext, now: float) -> None:
     elif state.change:
         context.unblocked_at = now
         roster_changes.update(context, state.change, now)
-    elif context.faulty or state.paused or dropped_in_the_way:
+    elif context.faulty or state.paused or dropped_in_the_way or state.station_lost_at is not None:
         context.unblocked_at = now
     elif state.held_in is Phase.TAKEOFF:
         _operator_hold.resume_takeoff(context, now)
@@ -165,7 +166,7 @@ def _resume(context: MissionContext, now: float) -> None:
         context.unblocked_at = now
     elif navigator.plan is None or navigator.needs_new_slots(now):
         context.assign_slots(now)
-    elif navigator.plan_to_send(now) is None:
+    elif navigator._may_begin(now):
         on_entry = partial(_on_entry, context, navigator.plan.name)
         context.start_job(navigator.entry_job(now).then(on_entry), now)
     elif now - context.unblocked_at > _BLOCKED_TIMEOUT:

@@ -1,7 +1,8 @@
 """What the coordinator knows of each drone."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -51,6 +52,9 @@ class Roster:
         self.excluded: set[int] = set()  # drones that wait on the ground
         self.dropped: dict[int, float] = {}  # drones that have left, and when each must be down
         self.overloaded = False  # whether a simulation says that its machine cannot keep up
+        # An elected coordinator sets these two.
+        self._first_epoch = 0  # above which its term's plans are numbered
+        self._is_committed = True  # whether any successor would know all that it has ordered
 
     @property
     def tickets(self) -> tuple[int, ...]:
@@ -81,12 +85,14 @@ class Roster:
         self.excluded = set(spares)
         self.dropped = {drone: self.dropped.get(drone, -math.inf) for drone in dropped}
 
-    def restore(self, last_seen: Sequence[tuple[int, Vector]], now: float) -> None:
-        """Take where an earlier coordinator last saw the dropped drones, and wait for them anew."""
+    def restore(
+        self, last_seen: Sequence[tuple[int, Vector]], now: float, down: Collection[int] = ()
+    ) -> None:
+        """Take where the dropped drones were last seen, and wait anew for those not `down`."""
         for drone, position in last_seen:
             if drone not in self.sightings:
                 self.positions[drone] = position
-        for drone in self.dropped:
+        for drone in self.dropped.keys() - down:
             self.drop(drone, now)
         self.restart_grace_periods(now)
 
@@ -105,6 +111,10 @@ class Roster:
             self._rejected.pop(drone, None)
         elif state.rejected:
             self._rejected[drone] = state.rejected
+
+    def _assume_silent(self, drone: int, state: State, now: float) -> None:
+        """Take another's word for the last state of a drone that is not heard."""
+        self.on_state(drone, replace(state, simulated=bool(self._simulated)), now - MESSAGE_TIMEOUT)
 
     def on_report(self, drone: int, report: Report, now: float) -> None:
         """Take a formation node's report, unless it belongs to another flight."""
@@ -227,6 +237,8 @@ class Roster:
 
     def newest_order(self, now: float) -> Order | None:
         """Return the newest order of a flight that began before this coordinator started."""
+        if self.scenario.elects_coordinator:
+            return None  # it must be elected first
         orders = []
         for drone, state in enumerate(self.states(now)):
             if not (state and self.was_armed(drone)):
@@ -245,7 +257,7 @@ class Roster:
     def newest_epoch(self) -> int:
         """Return the highest plan number that any drone has held."""
         epochs = (max(report.epoch, report.coming) for report in self._reports if report)
-        return max(epochs, default=0)
+        return max((self._first_epoch, *epochs))
 
     def restart_grace_periods(self, now: float) -> None:
         """Count every drone as healthy until now."""

@@ -1,4 +1,4 @@
-"""How a restarted coordinator goes on with a flight in progress."""
+"""How a restarted or a newly elected coordinator goes on with a flight in progress."""
 
 import math
 from dataclasses import replace
@@ -10,8 +10,8 @@ from symform_ros.flight.coordinator.context import MissionContext
 from symform_ros.flight.coordinator.jobs import Request
 from symform_ros.flight.coordinator.navigator import NOTICE_TIME
 from symform_ros.flight.faults import Alarm, Fault
-from symform_ros.flight.messages import Order, Phase
-from symform_ros.scenario.model import Step
+from symform_ros.flight.messages import Order, Phase, Plan
+from symform_ros.scenario.model import Scenario, Step
 
 
 def take_over(context: MissionContext, order: Order, now: float) -> None:
@@ -31,6 +31,34 @@ def take_over(context: MissionContext, order: Order, now: float) -> None:
         _take_again(context, state.requested, now)
     if not (order.handover or order.settled):
         _give_up_what_is_not_known(context, order)
+
+
+def _needs_no_hold(scenario: Scenario, order: Order, plan: Plan | None) -> bool:
+    """Say whether an order and its plan are all that a successor needs to keep the fleet flying.
+
+    They are not if a step is being planned or is overdue, or if a move is planned as it goes.
+    """
+    state = MissionState.of(order)
+    later_steps = () if state.scripted else scenario.steps[state.steps_done :]
+    is_unplanned = state.motion.spline or state.own_step or state.following or state.requested
+    return (
+        state.phase is Phase.FORMATION
+        and state.fits(scenario)
+        and plan is not None
+        and (plan.epoch, plan.members) == (state.epoch, state.slots)
+        and state.steps_taken == state.steps_done
+        and not is_unplanned
+        and not (later_steps and later_steps[0].at < state.progress)
+    )
+
+
+def _succeed(context: MissionContext, order: Order, plan: Plan | None, now: float) -> None:
+    """Take over as an elected coordinator. The drones may still be flying the last order."""
+    if plan and _needs_no_hold(context.scenario, order, plan):
+        context.restore(MissionState.of(order), order, now)
+        context.navigator._go_on(plan, order.motion, order.pace, now)
+    else:
+        take_over(context, order, now)
 
 
 def _take_again(context: MissionContext, step: Step, now: float) -> None:

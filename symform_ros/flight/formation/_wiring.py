@@ -11,6 +11,7 @@ import numpy as np
 
 from symform_ros._timer import Periodic
 from symform_ros.arrays import Array, Vector
+from symform_ros.control.consensus import _SLOW_GOSSIP_PERIOD
 from symform_ros.flight._beacon import Beacon
 from symform_ros.flight._pose import Capture
 from symform_ros.flight._transport import STATION, Channel, Message, Topic
@@ -38,6 +39,7 @@ class FormationWiring:
         self._tickets = [FlightTicket(drone) for drone in drones]
         self._poses: dict[int, tuple[float, Vector]] = {}  # this tick's newest, after their stamps
         self._subscription_period = Periodic(_SUBSCRIPTION_PERIOD)
+        self._gossip_period = Periodic(_SLOW_GOSSIP_PERIOD if scenario.elects_coordinator else 0.0)
         self._wanted_at: dict[Channel, float] = {}
         self._fixed_channels = _fixed_channels(scenario, drones)
         self.channels = self._fixed_channels
@@ -49,7 +51,8 @@ class FormationWiring:
         self.take(now, inbox)
         commands = zip(drones, self.step_controller(now).tolist(), strict=True)
         outbox: list[Message] = [(Topic.COMMAND, drone, command) for drone, command in commands]
-        if len(drones) == 1 and controller.onboard and len(controller.onboard.gossip):
+        has_gossip = len(drones) == 1 and controller.onboard and len(controller.onboard.gossip)
+        if controller.onboard and has_gossip and self._gossip_period.is_due(now):
             outbox.append((Topic.GOSSIP, drones[0], controller.onboard.gossip[0].copy()))
         for drone, ticket, report in zip(
             drones, self._tickets, controller.reports(now), strict=False
@@ -87,15 +90,18 @@ class FormationWiring:
                 controller.on_order(message, now)
             elif topic is Topic.BRIEFING and self._has_ticket(message.order_for(drone)):
                 controller.on_briefing(message, now)
-            elif topic is Topic.PLAN and self._obeys(message.run):
+            elif topic is Topic.PLAN and self._obeys(message.run, message.term):
                 controller.on_plan(message)
-            elif topic is Topic.CONSENSUS and self._obeys(message.run):
+            elif topic is Topic.CONSENSUS and self._is_of_this_run(message.run):
                 controller.on_consensus(message, now)
 
     def _has_ticket(self, order: Order) -> bool:
         return any(ticket.accepts(order) for ticket in self._tickets)
 
-    def _obeys(self, run: int) -> bool:
+    def _obeys(self, run: int, term: int) -> bool:
+        return any(ticket.obeys(run, term) for ticket in self._tickets)
+
+    def _is_of_this_run(self, run: int) -> bool:
         return any(ticket.run == run for ticket in self._tickets)
 
     def _keep_newest(self, drone: int, stamp: float, position: Vector) -> None:

@@ -161,8 +161,9 @@ class FormationController:
         on_board = self._scenario.control.consensus == "onboard"
         coordinator = None if on_board else self._coordinator_consensus
         vehicle = self._scenario.assumed_vehicle
+        elected = self._scenario.elects_coordinator
         try:
-            keeping = FormationKeeping(plan, self._rows, vehicle, coordinator, self._law)
+            keeping = FormationKeeping(plan, self._rows, vehicle, coordinator, self._law, elected)
         except Exception as error:  # a plan is not trusted
             self._pipeline.plan_failure = f"its plan cannot be flown: {error!r}"
             return
@@ -194,6 +195,7 @@ class FormationController:
         monitor = pipeline.safety_filter.response_monitor
         values = self._active.values() if self._active else {}
         last_order = self._order_to_resume_from(now)
+        last_seen = self._last_seen() if last_order and self._scenario.elects_coordinator else ()
         ready_epoch = self._ready_epoch(now)
         holding = self._order.phase is Phase.HOLD
         goes_home = self._scenario.safety.land_at == "start"
@@ -222,6 +224,7 @@ class FormationController:
                     if failure and failure.drone == self._rows[row]
                     else pipeline.plan_failure
                 ),
+                last_seen=last_seen,
             )
             for row, forming in enumerate(self.forming.tolist())
         ]
@@ -300,6 +303,11 @@ class FormationController:
         if self._order.phase is Phase.GROUND or not silent:
             return None
         return replace(self._order, progress=float(self._pipeline.reference.clock.progress))
+
+    def _last_seen(self) -> tuple[tuple[int, Vector], ...]:
+        """Return where each drone was last heard to be, for a successor that never hears some."""
+        heard = np.flatnonzero(self.tracks.received_at > -np.inf).tolist()
+        return tuple((drone, vector(self.tracks.position[drone].round(2))) for drone in heard)
 
 
 def _least_delays(scenario: Scenario, rows: list[int]) -> list[float]:

@@ -11,6 +11,7 @@ from symform_ros.control.cyclic import SHARED_VALUES, CyclicLaw
 from symform_ros.control.fleet_law import FleetLaw, FleetState, Graph, LawInputs
 from symform_ros.control.vehicle import PERIOD, Vehicle
 from symform_ros.estimation.tracks import UNSEEN
+from symform_ros.flight.formation._dynamic_tree import DynamicTreeConsensus
 from symform_ros.flight.formation.consensus import CoordinatorConsensus, OnboardConsensus
 from symform_ros.flight.messages import Plan, Values
 from symform_ros.safety.traffic import Traffic
@@ -26,8 +27,12 @@ class FormationKeeping:
         vehicle: Vehicle,
         coordinator: CoordinatorConsensus | None,
         law: FleetLaw | None = None,
+        survives_losses: bool = False,
     ) -> None:
-        """Without a `coordinator`, the averages come by gossip. The default law is the paper's."""
+        """Without a `coordinator`, the averages come by gossip. The default law is the paper's.
+
+        With `survives_losses`, the one drone in `rows` goes on forming while a majority is left.
+        """
         slot_of = {drone: slot for slot, drone in enumerate(plan.members)}
         self.plan = plan
         self._count = len(rows)
@@ -39,12 +44,14 @@ class FormationKeeping:
         self.lead = plan.gains.lead * vehicle.lead_axes  # s of prediction, on each axis
         self._values: Array | None = None
         self._fleet_law = law or FleetLaw()
+        self._can_spare_neighbours = type(self._fleet_law) is FleetLaw  # only the paper's can
         self._graph = self._fleet_law.graph(self.formation)
         self._members = np.array(plan.members)
         self._face_neighbours = self._members[self._law.neighbours]
         # The drones whose poses each needs: those, and any that another law uses.
         self.neighbours = self._members[_joined(self._law.neighbours, self._graph, slots)]
-        self.consensus = coordinator or OnboardConsensus(plan, self._law)
+        gossip = DynamicTreeConsensus if survives_losses and slots else OnboardConsensus
+        self.consensus = coordinator or gossip(plan, self._law)
 
     @cached_property
     def onboard(self) -> OnboardConsensus | None:
@@ -94,7 +101,10 @@ class FormationKeeping:
         own = predicted.take(self._drones, 0)
         offsets = predicted.take(self._face_neighbours, 0) - own[:, None]
         able = cleared[self._in_plan]
-        if not all_of(fresh):
+        if isinstance(self.consensus, DynamicTreeConsensus) and self._can_spare_neighbours:
+            offsets = self.consensus.without_the_lost(offsets, fresh[self._face_neighbours], now)
+            able &= self.consensus.has_begun or fresh[self.neighbours].all()
+        elif not all_of(fresh):
             able &= fresh[self.neighbours].all(axis=1)
         if self._fleet_law.failure:
             able.fill(False)

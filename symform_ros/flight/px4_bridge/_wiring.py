@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 
+from symform_ros._timer import Periodic
 from symform_ros.flight._pose import Pose
-from symform_ros.flight._transport import STATION, Channel, Message, Topic
+from symform_ros.flight._transport import STATION, Channel, Message, Topic, from_any_host
+from symform_ros.flight._votes import Kill
 from symform_ros.flight.messages import State
 from symform_ros.flight.px4_bridge.bridge import Bridge
+from symform_ros.flight.px4_bridge.states import RESEND_PERIOD
 from symform_ros.scenario.model import Scenario
 
 
@@ -25,7 +28,20 @@ class BridgeWiring:
         if obedient:
             onboard = scenario.nodes_onboard
             channels.add((Topic.BRIEFING, drone) if onboard else (Topic.ORDER, STATION))
+        if obedient and scenario.elects_coordinator:
+            channels |= from_any_host(Topic.VOTE_REQUEST, len(scenario.drones))
+            channels |= from_any_host(Topic.KILL, len(scenario.drones))
         self.channels = frozenset(channels)
+        self._kill_period = Periodic(RESEND_PERIOD)
+
+    @property
+    def is_in_a_flight(self) -> bool:
+        """Whether it obeys a coordinator's run, and so can pass on a kill."""
+        return self.bridge._run != 0
+
+    def kill(self, now: float) -> None:
+        """Stop this drone's motors, and tell every other bridge of the flight to do the same."""
+        self.bridge._on_kill(self.bridge._run, now)
 
     def step(self, now: float, inbox: Sequence[Message]) -> list[Message]:
         """Run one tick. Return the pose, the state, the beacon and PX4's inputs, as each is due."""
@@ -45,6 +61,8 @@ class BridgeWiring:
                     outbox.append((Topic.BEACON, drone, beacon))
             else:
                 outbox.append((Topic.TO_PX4, drone, message))
+        if bridge._is_killed and self._kill_period.is_due(now):
+            outbox.append((Topic.KILL, drone, Kill(bridge._run, drone)))
         return outbox
 
     def react(self, now: float, inbox: Sequence[Message]) -> list[Message]:
@@ -72,3 +90,7 @@ class BridgeWiring:
                 bridge.on_order(message.order_for(self._drone), now)
             elif topic is Topic.PING:
                 bridge.meters.on_ping(message, now)
+            elif topic is Topic.VOTE_REQUEST:
+                bridge._on_vote_request(message, now)
+            elif topic is Topic.KILL:
+                bridge._on_kill(message.run, now)

@@ -8,6 +8,7 @@ from typing import cast
 from symform_ros._timer import Periodic
 from symform_ros.arrays import MAX_PLAUSIBLE, ZERO, Vector
 from symform_ros.flight._beacon import Beacon
+from symform_ros.flight._votes import VoteRequest
 from symform_ros.flight.faults import Alarm, Fault
 from symform_ros.flight.messages import Order, Phase, Stage, State, time_to_come_down
 from symform_ros.flight.px4_bridge import body_checks, frames, gps, px4, states
@@ -64,6 +65,15 @@ class Bridge:
         """Whether PX4's latest status says that it is armed."""
         return self._context.armed
 
+    @property
+    def _run(self) -> int:
+        """The run whose orders it obeys, or 0."""
+        return self._context.flight_ticket.run
+
+    @property
+    def _is_killed(self) -> bool:
+        return self._context.is_killed
+
     def on_px4(self, kind: type, message: object, now: float) -> None:
         """Take one of px4.OUTPUTS, or the px4_msgs message of the same name."""
         if kind is px4.VehicleLocalPosition:
@@ -85,10 +95,27 @@ class Bridge:
     def on_order(self, order: Order, now: float) -> None:
         """Take an order, if it carries this flight's ticket."""
         context = self._context
-        if context.flight_ticket.accepts(order):
-            phase = order.phase_of(context.index)
+        if context.flight_ticket.accepts(order, now):
+            phase = Phase.KILL if context.is_killed else order.phase_of(context.index)
             context.order = order if phase is order.phase else replace(order, phase=phase)
             context.order_received_at = now
+
+    def _on_vote_request(self, request: VoteRequest, now: float) -> None:
+        """Answer a candidate, in a state that goes out at once."""
+        ticket = self._context.flight_ticket
+        before = ticket.voter
+        ticket.on_vote_request(request, now)
+        if ticket.voter != before:
+            self._state_period.expire()
+
+    def _on_kill(self, run: int, now: float) -> None:
+        """Stop the motors, if that is the run of this flight."""
+        context = self._context
+        if context.order and run == self._run and not context.is_killed:
+            context.is_killed = True
+            context.order = replace(context.order, phase=Phase.KILL)
+            context.order_received_at = now
+            self._command_period.expire()
 
     def on_velocity(self, velocity: Sequence[float], now: float) -> None:
         """Take the formation node's command: ENU, m/s.
@@ -186,6 +213,7 @@ class Bridge:
             drifting=context.drift.is_drifting,
             rejected=_to_centimetres(rejected) if rejected else None,
             telemetry=read_telemetry(context, now),
+            voter=context.flight_ticket.voter if context.scenario.elects_coordinator else None,
         )
 
     def beacon(self, state: State, now: float) -> Beacon | None:

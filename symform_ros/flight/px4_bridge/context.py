@@ -41,6 +41,7 @@ class BridgeContext:
         self.flight_ticket = FlightTicket(index)
         self.order: Order | None = None
         self.order_received_at = -math.inf
+        self.is_killed = False  # by a Kill, which no later order of this flight undoes
         self.velocity: Sequence[float] = STOP  # the formation node's command: ENU, m/s
         self.velocity_received_at = -math.inf
         self._setpoint: Sequence[float] | None = None
@@ -75,11 +76,12 @@ class BridgeContext:
     def end_flight(self) -> None:
         """Draw a new flight ticket, which makes the last flight's orders void."""
         self.order = None
+        self.is_killed = False
         self.flight_ticket = FlightTicket(self.index)
 
     def ordered_phase(self, now: float) -> Phase | None:
         """Return the phase of the latest order, unless that has timed out."""
-        if self.order and now - self.order_received_at < MESSAGE_TIMEOUT:
+        if self.order and (self.is_killed or now - self.order_received_at < MESSAGE_TIMEOUT):
             return self.order.phase
         return None
 

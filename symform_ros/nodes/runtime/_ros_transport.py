@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import PoseStamped, TwistStamped
 from rclpy.subscription import Subscription
-from std_msgs.msg import Float64MultiArray
+from std_msgs.msg import Float64MultiArray, String
 
 from symform_ros.arrays import Vector
 from symform_ros.estimation.link_meter import Link, LinkMeter
 from symform_ros.flight._beacon import Beacon, ResponseBeacon
 from symform_ros.flight._pose import Capture, Pose
 from symform_ros.flight._transport import STATION, Channel, Message, Topic, Transport
+from symform_ros.flight._votes import Kill, VoteRequest
 from symform_ros.flight.briefing import Briefing
 from symform_ros.flight.messages import Consensus, Order, Ping, Plan, Report, State
 from symform_ros.nodes.parts.capture_subscription import MeteredBody
@@ -36,8 +37,11 @@ _JSON_TYPES: dict[Topic, type] = {
     Topic.BEACON: Beacon,
     Topic.REPORT: Report,
     Topic.RESPONSE: ResponseBeacon,
+    Topic.VOTE_REQUEST: VoteRequest,
+    Topic.KILL: Kill,
 }
-_SHARED_BY_ALL = (Topic.BEACON, Topic.RESPONSE)  # all drones publish these on one ROS topic
+# Every sender of one of these publishes on the same ROS topic.
+_SHARED_BY_ALL = (Topic.BEACON, Topic.RESPONSE, Topic.VOTE_REQUEST, Topic.KILL)
 
 
 class _StampList(LinkMeter):
@@ -140,6 +144,9 @@ class RosTransport:
         if topic is Topic.GOSSIP:
             publish = node.create_publisher(Float64MultiArray, name, wire.OFFERED).publish
             return lambda gossip: publish(Float64MultiArray(data=gossip.tolist()))
+        if topic is Topic.EVENT:
+            publish = node.create_publisher(String, name, wire.LATCHED).publish
+            return lambda text: publish(String(data=text))
         send_json = wire.json_publisher(
             node, name, wire.LATCHED if topic is Topic.PLAN else wire.OFFERED
         )
