@@ -117,12 +117,14 @@ class ElectedMission(RecordedMission):
     def __init__(self, text):
         super().__init__(text)
         self.lost_at = {}  # by drone, or -1 for the station
+        self.order_at_loss = {}
 
     def step(self):
         super().step()
         for place, kind in self.world.active_faults:
             if kind in ("coordinator_loss", "leader_loss"):
                 self.lost_at.setdefault(place, self.world.now)
+                self.order_at_loss.setdefault(place, self.log.last_order)
 
 
 def fly(scenario, loss):
@@ -188,20 +190,15 @@ def _elections(mission, scenario, gaps):
             continue
         healthy = [d for d in range(len(log.names)) if mission.lost_at.get(d, math.inf) > time]
         frames = np.flatnonzero((times >= lost_at) & (times <= time))
-        is_rigid = not any(move.reshape or move.aside for move in before.motion.moves)
+        last = mission.order_at_loss[before.leader]
+        is_rigid = not any(m.reshape or m.aside for m in last.motion.since(last.progress).moves)
         distortion = math.nan
-        if before.phase is Phase.FORMATION and is_rigid and _has_formed(log, frames[0]):
+        if last.phase is Phase.FORMATION and is_rigid:
             among = gaps[np.ix_(frames, healthy, healthy)]
             among = np.where(np.isfinite(among), among, 0.0)
             distortion = float(np.abs(among - among[0]).max())
         if before.phase in (*IN_THE_AIR, Phase.LANDING):
             yield Election(time - lost_at, distortion)
-
-
-def _has_formed(log, row):
-    frame = log.frames[row]
-    plan = log.plans[frame.epoch]
-    return plan.formation(frame.aim).errors(frame.positions[list(plan.members)]).edge < 0.05
 
 
 def _is_split(log, scenario, start, end):

@@ -190,7 +190,7 @@ class SimulatedFlight:
         """Send a message from a place, to each that subscribes to its channel."""
         channel = message[:2]
         if channel not in self._subscribers:
-            everyone = [*self.computers, *self._coordinators]
+            everyone: list[Computer | SimulatedCoordinator] = [*self.computers, *self._coordinators]
             self._subscribers[channel] = [each for each in everyone if channel in each.channels]
         for subscriber in self._subscribers[channel]:
             self.network.send(sender, subscriber.place, subscriber.deliver, message)

@@ -35,9 +35,9 @@ class _Header(NamedTuple):
     heartbeat: float  # the root's
     hops: float  # to the root
     parent: float  # a slot; the root is its own
-    count: float  # of the drones in the sender's subtree
+    size: float  # the number of drones in the sender's subtree
     subtree_pace: float  # the least of theirs
-    total: float  # of the drones in the root's tree
+    total: float  # the number in the root's tree
     pace: float  # the least of theirs
 
 
@@ -60,7 +60,7 @@ class DynamicTreeConsensus(OnboardConsensus):
 
     def __init__(self, plan: Plan, law: CyclicLaw) -> None:
         super().__init__(plan, law)
-        (self._slot,) = law.slots.tolist()
+        self._slot = int(law.slots[0])
         self._count = len(plan.members)
         linked = _adjacency(CyclicLaw(law.formation, law.gains).neighbours)
         self.links = np.flatnonzero(linked[self._slot])[None]
@@ -112,7 +112,7 @@ class DynamicTreeConsensus(OnboardConsensus):
         live = self._live(now)
         children = [each for each in live.values() if each.header.parent == self._slot]
         sums = sum((child.sums for child in children), values[0] - self._planned_values)
-        count = min(1 + sum(child.header.count for child in children), self._count)
+        count = min(1 + sum(child.header.size for child in children), self._count)
         own_pace = float(np.min(paces)) if len(live) == self.links.size else 0.0
         subtree_pace = min([own_pace, *(child.header.subtree_pace for child in children)])
 
@@ -124,7 +124,7 @@ class DynamicTreeConsensus(OnboardConsensus):
                 heartbeat=self._own_heartbeat,
                 hops=0,
                 parent=self._slot,
-                count=count,
+                size=count,
                 subtree_pace=subtree_pace,
                 total=count,
                 pace=subtree_pace if count == self._count else 0.0,
@@ -136,7 +136,7 @@ class DynamicTreeConsensus(OnboardConsensus):
                 heartbeat=self._heartbeats[above.root][0],
                 hops=above.hops + 1,
                 parent=parent,
-                count=count,
+                size=count,
                 subtree_pace=subtree_pace,
                 pace=min(above.pace, subtree_pace),
             )
