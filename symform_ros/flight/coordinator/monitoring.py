@@ -142,11 +142,11 @@ def _landing_faults(
 ) -> dict[int, Alarm | None]:
     """Return those of the landing drones that cannot give way. Drop any that must not fly home.
 
-    A silent drone has the same grace period as in the air, since its link may return.
+    A silent drone has the same grace period as in the air, since its link may return. One
+    whose state is only late, as in a radio's stall, has no fault.
     """
     roster = context.roster
     safety = context.scenario.safety
-    unseen = roster.unseen(now)
     goes_home = safety.land_at == "start" or context.phase in IN_THE_AIR  # as one that leaves does
     may_take_long = goes_home or context.state.held_in is Phase.LANDING
     faulty: dict[int, Alarm | None] = {}
@@ -161,7 +161,7 @@ def _landing_faults(
             context.drop(drone, alarm, now)
         elif state is None:
             faulty[drone] = None
-        elif drone in unseen or not state.linked or roster.is_uncooperative(drone):
+        elif state.position is None or not state.linked or roster.is_uncooperative(drone):
             faulty[drone] = _reported_alarm(state)
     for drone, alarm in faulty.items():
         if final := _recurring(context, drone, alarm or Alarm.of(Fault.DRONE_SILENT), now):
