@@ -38,6 +38,13 @@ XRCE_HEADERS = 12 - 4  # PX4's client has 12, and lacks the 4 of CDR's encapsula
 MTU = 1500
 GROUND_SUBSCRIBERS = 2  # the coordinator and the recorder are processes, and each gets a copy
 
+ELECTED = "sim.nodes=onboard", "control.coordinator=elected", "safety.without_station=continue"
+SETUPS = {
+    "onboard": ["sim.nodes=onboard"],
+    "elected, the station leads": ELECTED,
+    "elected, a drone leads": [*ELECTED, "sim.faults=[{at: 0, kind: coordinator_loss}]"],
+    "ground": ["sim.nodes=ground"],
+}
 EDGE = 2.0  # m
 HEIGHT = 2.0  # m
 TRAVEL_AT = 4.0  # s of formation flight
@@ -71,6 +78,9 @@ class Meter:
         self._px4_sizes = px4_sizes
         self._pose_size = over_dds(wire.in_world(PoseStamped))
         self.counts = defaultdict(lambda: np.zeros(2))  # (kind, "in" or "out"): packets, bytes
+        self.leaders = defaultdict(lambda: np.zeros(2))  # the same, for a drone that leads
+        self.ground_subscribers = GROUND_SUBSCRIBERS
+        self._flight = flight
         self._send = flight.network.send
         flight.network.send = self._count_and_send
 
@@ -81,12 +91,12 @@ class Meter:
             topic, _, message = message
         if topic is Topic.FROM_PX4:
             _, message = message
-        if sender != receiver:
+        if sender != receiver and max(sender, receiver) > GROUND:
             kind, size = self._kind_and_size(message)
-            copies = GROUND_SUBSCRIBERS if isinstance(message, State | Report) else 1
-            for _ in range(copies):
+            is_recorded = receiver == GROUND and isinstance(message, State | Report)
+            for _ in range(self.ground_subscribers if is_recorded else 1):
                 self._add(sender, receiver, kind, size)
-        elif sender != GROUND and topic is Topic.POSE:
+        elif sender > GROUND and topic is Topic.POSE:
             # A bridge gives its own formation node each pose. On hardware the recorder takes them
             # too, which the simulator's log has no need of.
             self._add(sender, GROUND, "Poses to the recorder", self._pose_size)
@@ -110,13 +120,13 @@ class Meter:
     def _add(self, sender, receiver, kind, payload):
         packets = math.ceil((payload + UDP_HEADER) / (MTU - IP_HEADER))
         count = packets, payload + UDP_HEADER + packets * IP_HEADER
-        if sender != GROUND:
-            self.counts[kind, "out"] += count
-        if receiver != GROUND:
-            self.counts[kind, "in"] += count
+        leader = self._flight.log.last_order.leader
+        for drone, way in ((sender, "out"), (receiver, "in")):
+            if drone > GROUND:
+                (self.leaders if drone == leader else self.counts)[kind, way] += count
 
 
-def ring(count, nodes):
+def ring(count, setup):
     """Return a flight that starts in a hover, half an edge outside its ring."""
     radius = EDGE / 2 / math.sin(math.pi / count) + EDGE / 2
     angles = 2 * math.pi * np.arange(count) / count
@@ -133,19 +143,19 @@ def ring(count, nodes):
         f"formation.center=[0,0,{HEIGHT}]",
         f"steps=[{{at: {TRAVEL_AT}, center: [20, 0, {HEIGHT}], speed: 1}}]",
         "poses.source=vicon_receiver",
-        f"sim.nodes={nodes}",
+        *SETUPS[setup],
     )
     return SimulatedFlight(design)
 
 
 def fly_to(flight, elapsed):
-    while flight.mission.order.elapsed < elapsed:
+    while flight.log.last_order.elapsed < elapsed:
         assert flight.world.now < 60, flight.log.events
         flight.step()
 
 
 def measure(count, nodes, sizes):
-    """Return a drone's mean traffic per second in travel, and all its traffic before that."""
+    """Return a drone's mean traffic per second in travel, a leader's, and all before that."""
     flight = ring(count, nodes)
     while flight.mission.order.phase is Phase.GROUND:
         flight.step()
@@ -153,11 +163,15 @@ def measure(count, nodes, sizes):
     fly_to(flight, STEADY[0])
     before = {key: value / count for key, value in meter.counts.items()}
     meter.counts.clear()
+    meter.leaders.clear()
+    followers = count - (flight.log.last_order.leader != GROUND)
+    meter.ground_subscribers -= count - followers  # only the recorder is left
     began = flight.world.now
     fly_to(flight, STEADY[1])
     assert all(computer.controller.forming.all() for computer in flight.computers)
     seconds = flight.world.now - began
-    return {key: value / count / seconds for key, value in meter.counts.items()}, before
+    rates = {key: value / followers / seconds for key, value in meter.counts.items()}
+    return rates, {key: value / seconds for key, value in meter.leaders.items()}, before
 
 
 def cell(traffic, *kinds):
@@ -169,13 +183,16 @@ def cell(traffic, *kinds):
 
 
 def print_table(nodes, counts, sizes):
-    rates, totals = zip(*(measure(count, nodes, sizes) for count in counts), strict=True)
+    rates, leaders, totals = zip(*(measure(count, nodes, sizes) for count in counts), strict=True)
     titles = [f"{n} drones: {unit} in / out" for n in counts for unit in ("packets", "kB")]
     common.print_row(f"Nodes: {nodes}. Per drone and second", *titles)
     kinds = sorted({kind for rate in rates for kind, _ in rate})
     for kind in kinds:
         common.print_row(kind, *(text for rate in rates for text in cell(rate, kind)))
     common.print_row("All", *(text for rate in rates for text in cell(rate, *kinds)))
+    if any(leaders):
+        kinds = {kind for rate in leaders for kind, _ in rate}
+        common.print_row("The leader", *(text for rate in leaders for text in cell(rate, *kinds)))
     if nodes == "onboard":
         once = Plan.__name__, "Briefing with details"
         title = "In all, for two plans and their details"
@@ -185,5 +202,5 @@ def print_table(nodes, counts, sizes):
 if __name__ == "__main__":
     fleets = [int(word) for word in sys.argv[1:]] or [6, 30]
     sizes = px4_sizes()
-    for place in ("onboard", "ground"):
-        print_table(place, fleets, sizes)
+    for setup in SETUPS:
+        print_table(setup, fleets, sizes)

@@ -111,9 +111,9 @@ class Fault(str, Enum):
     LAW_FAILED = "law_failed"
     HOLD_TIMEOUT = "hold_timeout"
     SCRIPT_LOST = "script_lost"
+    STATION_LOST = "station_lost"
     KILLED = "killed"
     NOT_SEEN_TO_DISARM = "not_seen_to_disarm"
-    STATION_LOST = "station_lost"
 
     @property
     def spec(self) -> "FaultSpec":

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from symform_ros._timer import Lasting
 from symform_ros.flight._transport import STATION
 from symform_ros.flight.coordinator.jobs import run_on_thread
 from symform_ros.flight.coordinator.mission import Mission
@@ -31,13 +32,16 @@ class CoordinatorNode(CoordinatingNode):
         self._stay = stay
         self._has_flown = False
         self._done_at = math.inf
+        self._waits_to_land = Lasting()
+        self._has_given_up = False  # on being elected, by when the drones land by themselves
 
     @property
     def finished(self) -> bool:
         """Whether the mission is over. Asked to end before that, it lands the fleet first."""
         mission = self._wiring.mission
         is_between_flights = self._has_flown and mission and mission.order.phase is Phase.GROUND
-        if self.shutdown_requested and (mission is None or is_between_flights):
+        cannot_land = self._has_given_up or not self._wiring.is_running
+        if self.shutdown_requested and (cannot_land or is_between_flights):
             return True
         return self._is_done and (self.shutdown_requested or not self._stay)
 
@@ -52,8 +56,7 @@ class CoordinatorNode(CoordinatingNode):
             self._has_flown = True
             self._done_at = math.inf
         super().tick()
-        mission = self._wiring.mission
-        if mission and mission.order.phase is Phase.DONE:
+        if self._wiring.flight_is_done:
             self._done_at = min(self._done_at, self.now)
 
     def _new_mission(self, now: float) -> Mission:
@@ -67,4 +70,6 @@ class CoordinatorNode(CoordinatingNode):
 
     def _before_step(self) -> None:
         if self.shutdown_requested and not self.finished:
-            self._wiring.request("land", None, self.now)
+            self._wiring.land(self.now)
+            waited = self._waits_to_land.update(self._wiring.mission is None, self.now)
+            self._has_given_up = waited > self._design.scenario.safety.coordinator_timeout

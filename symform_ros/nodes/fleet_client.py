@@ -13,6 +13,7 @@ from rclpy.parameter import Parameter
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
+from symform_ros.flight.coordinator._state import MissionState
 from symform_ros.flight.messages import OPERATOR_COMMANDS, LinkReadings, Order, Plan, State
 from symform_ros.flight.tickets import new_token
 from symform_ros.nodes.runtime import wire
@@ -71,23 +72,36 @@ class FleetClient(Node):
         request = SetParameters.Request(
             parameters=[Parameter("step", value=step).to_parameter_msg()]
         )
-        answer = self._ask(wire.TAKE_STEP, request)
+        before = self._changes_taken
+        answer = self._ask(wire.TAKE_STEP, request, lambda: self._changes_taken > before)
         if not answer:
-            return False, NO_ANSWER
+            return (True, "") if self._changes_taken > before else (False, NO_ANSWER)
         return answer.results[0].successful, answer.results[0].reason
 
     @property
     def _term(self) -> int:
         return self.observer.order.term if self.observer and self.observer.order else 0
 
-    def _ask(self, service: str, request: object) -> Any:
-        """Return a service's response. If its coordinator is replaced first, ask the next."""
+    @property
+    def _changes_taken(self) -> int:
+        order = self.observer.order if self.observer else None
+        return MissionState.of(order).changes_taken if order else 0
+
+    def _ask(
+        self, service: str, request: object, was_taken: Callable[[], bool] = lambda: False
+    ) -> Any:
+        """Return a service's response. If its coordinator is replaced first, ask the next.
+
+        A request that `was_taken` before then is not made again, and has no response.
+        """
         while True:
             term = self._term
             answer = self._call(service, request, _SERVICE_TIMEOUT)
             if answer or self._term == term:
                 return answer
             self.spin(_DISCOVERY_TIME)
+            if was_taken():
+                return None
 
     def _call(self, service: str, request: object, timeout: float) -> Any:
         """Return a service's response. With none in time, or a new leader, withdraw the request."""

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -92,6 +93,71 @@ def network():
         yield
 
 
+def on_hosts(scenario, folder):
+    """Return each computer's processes, in its namespace. The recorder is in the room."""
+    real = Setup(folder, "hardware")
+    simulated = list_processes(scenario, Setup(folder))
+    placed = {
+        "room": [p for p in simulated if p.name in ("simulator", "recorder")],
+        "ground": list_processes(scenario, replace(real, onboard=True))[:1],
+        **{name: list_processes(scenario, replace(real, drone=name)) for name in DRONES},
+    }
+    return [replace(p, argv=on(host, *p.argv)) for host, listed in placed.items() for p in listed]
+
+
+def environment():
+    return isolated(os.environ | px4_msgs_environment(), 90) | {  # the namespaces confine it
+        "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET",
+        "ROS_LOCALHOST_ONLY": "0",
+        "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4",
+    }
+
+
+def wait_in_logs(folder, event):
+    """Wait until a coordinator has logged an event, and return all that they have logged."""
+    deadline = time.monotonic() + PATIENCE
+    while True:
+        logs = [*folder.glob("logs/coordinator.log"), *folder.glob("logs/standby.*.log")]
+        text = "".join(log.read_text() for log in logs)
+        if event in text:
+            return text
+        assert time.monotonic() < deadline, text
+        time.sleep(0.1)
+
+
+@pytest.mark.long
+def test_the_station_and_then_the_leader_are_killed_and_the_rest_finish(network, tmp_path):
+    settings = (
+        "poses.source=px4_shared",
+        "control.coordinator=elected",
+        "safety.without_station=continue",
+        "safety.coordinator_timeout=5",
+        "formation.center=[0,0,2]",
+        "steps=[{at: 3, center: [6, 0, 2], speed: 0.7}, {at: 14, center: [6, 3, 2]}]",
+        "sim.duration=22",
+        "sim.nodes=onboard",
+    )
+    processes = on_hosts(for_backend(scenario_of("square", *settings), "hardware"), tmp_path)
+    env = environment()
+    for host in HOSTS[1:]:
+        impair(host, "numgen random mod 100 < 5 drop")
+    with Supervisor(processes, env, tmp_path / "logs", simulated=True) as supervisor:
+        run(*on("ground", sys.executable, "-c", TAKE_OFF), env=env)
+        wait_in_logs(tmp_path, "forming")
+        time.sleep(4)
+        supervisor.running["coordinator"].kill()
+        leader = re.search(r"(px4_\d) leads", wait_in_logs(tmp_path, "leads"))[1]
+        time.sleep(2)
+        supervisor.running[leader].kill()
+        supervisor.running[f"standby.{leader}"].kill()
+        supervisor.running["recorder"].wait(PATIENCE)  # `run` would restart the station
+    (result,) = json.loads((tmp_path / "summary.json").read_text())["runs"]
+    events = wait_in_logs(tmp_path, "landing")
+    assert result["leaders"][:2] == ["station", leader] and len(result["leaders"]) > 2, events
+    assert result["formed"] and not (result["failure"] or result["steps_not_flown"]), events
+    assert result["lost"] == result["left_armed"] == [leader] and result["min_separation"] > 0.8
+
+
 @pytest.mark.long
 def test_packet_loss_then_a_partition_and_its_healing(network, tmp_path):
     # Not capture: on the wall clock, the stamps of a simulator that loses time are late poses.
@@ -99,39 +165,16 @@ def test_packet_loss_then_a_partition_and_its_healing(network, tmp_path):
     scenario = for_backend(
         scenario_of("tetrahedron", "formation.center=[2,0,2]", *settings), "hardware"
     )
-    real = Setup(tmp_path, "hardware")
-    placed = {
-        "room": [
-            p
-            for p in list_processes(scenario, Setup(tmp_path))
-            if p.name in ("simulator", "recorder")
-        ],
-        "ground": list_processes(scenario, replace(real, onboard=True))[:1],
-        **{name: list_processes(scenario, replace(real, drone=name)) for name in DRONES},
-    }
-    processes = [
-        replace(p, argv=on(host, *p.argv)) for host, listed in placed.items() for p in listed
-    ]
-    env = isolated(os.environ | px4_msgs_environment(), 90)  # the namespaces confine it
-    env |= {
-        "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET",
-        "ROS_LOCALHOST_ONLY": "0",
-        "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4",
-    }
+    processes = on_hosts(scenario, tmp_path)
+    env = environment()
     lossy = "numgen random mod 100 < 20 drop"
     events = tmp_path / "logs/coordinator.log"
-
-    def wait_for(event):
-        deadline = time.monotonic() + PATIENCE
-        while event not in events.read_text():
-            assert time.monotonic() < deadline, events.read_text()
-            time.sleep(0.1)
 
     for host in HOSTS[1:]:
         impair(host, lossy)
     with Supervisor(processes, env, tmp_path / "logs", simulated=True) as supervisor:
         run(*on("ground", sys.executable, "-c", TAKE_OFF), env=env)
-        wait_for("forming")
+        wait_in_logs(tmp_path, "forming")
         time.sleep(2)
         near = HOSTS[1:4]
         far = HOSTS[4:]
@@ -140,7 +183,7 @@ def test_packet_loss_then_a_partition_and_its_healing(network, tmp_path):
                 f"10.9.0.{HOSTS.index(other) + 1}" for other in (far if host in near else near)
             )
             impair(host, f"ip saddr {{ {cut_off} }} drop", lossy)
-        wait_for("px4_4: it is silent")
+        wait_in_logs(tmp_path, "px4_4: it is silent")
         time.sleep(3)
         for host in HOSTS[1:]:
             impair(host, lossy)

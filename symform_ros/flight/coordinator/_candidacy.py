@@ -8,6 +8,7 @@ from symform_ros._timer import Periodic
 from symform_ros.flight._transport import STATION
 from symform_ros.flight._votes import Voter, VoteRequest
 from symform_ros.flight.coordinator._election import Campaign
+from symform_ros.flight.coordinator._leader import voting_drones
 from symform_ros.flight.messages import Order
 from symform_ros.flight.tickets import new_token
 
@@ -74,5 +75,5 @@ def _turn_of(drone: int, order: Order) -> int:
     if drone == STATION:
         return 0
     doubtful = {order.leader, *order.avoid, *order.dropped}
-    voters = [each for each, ticket in enumerate(order.tickets) if ticket in order.voters]
+    voters = voting_drones(order)
     return 1 + sum((each in doubtful, each) < (drone in doubtful, drone) for each in voters)

@@ -16,7 +16,7 @@ from symform_ros.flight._votes import ELECTION_TIMEOUT, Kill, VoteRequest, first
 from symform_ros.flight.coordinator import takeover
 from symform_ros.flight.coordinator._candidacy import Candidacy
 from symform_ros.flight.coordinator._last_order import LastOrder
-from symform_ros.flight.coordinator._leader import Leader, voters_of
+from symform_ros.flight.coordinator._leader import Leader, voting_drones, wanted_voters
 from symform_ros.flight.coordinator._wiring import CoordinatorWiring, NewMission
 from symform_ros.flight.coordinator.mission import Mission
 from symform_ros.flight.messages import Consensus, Order, Phase, Plan, Report, State
@@ -64,6 +64,19 @@ class ElectedWiring(CoordinatorWiring):
         """Whether it leads. The station also serves while nobody else does, to say so."""
         return bool(self._leader) or (self.drone == STATION and not self._another_leads)
 
+    @property
+    def flight_is_done(self) -> bool:
+        """Whether the flight has ended, under this coordinator or under a drone's."""
+        order = self._last.order
+        return super().flight_is_done or bool(
+            self._another_leads and order and order.phase is Phase.DONE and order.leader != STATION
+        )
+
+    def land(self, now: float) -> None:
+        """Land the fleet, as soon as it has been elected. Call it on every tick."""
+        self._must_land = True
+        super().land(now)
+
     def stop(self, reason: str) -> None:
         """Forget the mission and the election."""
         super().stop(reason)
@@ -104,6 +117,7 @@ class ElectedWiring(CoordinatorWiring):
         self._is_done = Lasting()
         self._another_leads = False
         self._station_wants_plan = False
+        self._must_land = False  # whether the station is ending, and so cannot wait to lead
         self._killed_run = 0
         self.channels = self._channels_to_wait
 
@@ -169,9 +183,7 @@ class ElectedWiring(CoordinatorWiring):
         if order.phase is Phase.DONE:
             return False
         if self.drone != STATION:
-            return any(order.tickets[self.drone : self.drone + 1]) and (
-                order.tickets[self.drone] in order.voters
-            )
+            return self.drone in voting_drones(order)
         if self._candidacy and self._candidacy.term_won:
             return True
         if self._another_leads and order.leader == STATION:
@@ -180,7 +192,8 @@ class ElectedWiring(CoordinatorWiring):
 
     def _would_stop_the_fleet(self) -> bool:
         order = self._last.order
-        if not (self._another_leads and order and order.phase is Phase.FORMATION):
+        is_forming = self._another_leads and order and order.phase is Phase.FORMATION
+        if self._must_land or not (order and is_forming):
             return False
         return not takeover._needs_no_hold(self._scenario, order, self._last.plan)
 
@@ -205,7 +218,7 @@ class ElectedWiring(CoordinatorWiring):
             if self.drone != STATION and self._has_finished(mission, now):
                 self._restart("the flight has ended.", now)
                 return []
-            if reason := self._reason_to_stop(self._leader, mission, now):
+            if reason := self._leader.reason_to_stop(mission.state, mission.roster, now):
                 return self._step_down(mission, reason, now)
             mission.roster._is_committed = self._leader.is_committed(mission.state)
         if self._killed_run and mission.state.phase not in (Phase.KILL, Phase.DONE):
@@ -213,7 +226,9 @@ class ElectedWiring(CoordinatorWiring):
         messages = mission.step(now)
         if mission.state.phase is Phase.GROUND:
             return self._addressed(messages, now)
-        leader = self._leader or self._begin_term(0, voters_of(mission.state), now)
+        leader = self._leader or self._begin_term(
+            0, wanted_voters(mission.state, mission.roster), now
+        )
         self._last.run = mission.state.run
         self._killed_run = mission.state.run if mission.state.phase is Phase.KILL else 0
         if self._station_wants_plan and mission.plan and self._plan_period.is_due(now):
@@ -226,7 +241,7 @@ class ElectedWiring(CoordinatorWiring):
     ) -> Order | Plan | Consensus | str:
         assert self._mission
         if isinstance(message, Order):
-            message = leader.stamp(message, self._mission.state)
+            message = leader.stamp(message, self._mission.state, self._mission.roster)
             self._last.on_own_order(message, now)
         elif isinstance(message, Plan):
             message = replace(message, term=leader.term)
@@ -235,13 +250,6 @@ class ElectedWiring(CoordinatorWiring):
 
     def _has_finished(self, mission: Mission, now: float) -> bool:
         return self._is_done.update(mission.state.phase is Phase.DONE, now) > _DONE_TIME
-
-    def _reason_to_stop(self, leader: Leader, mission: Mission, now: float) -> str:
-        """A kill needs no majority, and nor does a fleet that is on the ground."""
-        is_flying = any(map(mission.roster.was_flying, range(len(self._scenario.drones))))
-        if mission.state.phase in (Phase.KILL, Phase.DONE) or not is_flying:
-            return ""
-        return leader.reason_to_stop(mission.state, now)
 
     def _step_down(self, mission: Mission, reason: str, now: float) -> list[Message]:
         mission.refuse_requests(f"its coordinator no longer leads: {reason}.")

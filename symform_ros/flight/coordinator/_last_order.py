@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from symform_ros.arrays import Vector
+from symform_ros.flight.coordinator._leader import voting_drones
 from symform_ros.flight.coordinator.mission import Mission
 from symform_ros.flight.coordinator.roster import Roster
 from symform_ros.flight.messages import MESSAGE_TIMEOUT, Order, Phase, Plan, Report, Stage, State
@@ -36,8 +37,8 @@ class LastOrder:
         return self._plans.get((self.run, self.order.epoch)) if self.order else None
 
     def on_state(self, state: State) -> None:
-        """Take a bridge's state. The first that is in a flight gives the run."""
-        if state.stage not in (Stage.GROUND, Stage.DOWN):
+        """Take a bridge's state. The first that is in a run, and has not landed, gives that run."""
+        if state.stage is not Stage.DOWN:
             self.run = self.run or state.run
         if state.run and state.run == self.run:
             self._tickets.add(state.ticket)
@@ -64,14 +65,17 @@ class LastOrder:
             del self._plans[next(iter(self._plans))]
 
     def flight_is_over(self, states: Sequence[State | None]) -> bool:
-        """Say whether some bridge is heard, and every one that is has left the run."""
-        runs = {state.run for state in states if state}
+        """Say whether a bridge of the flight is heard, and every one that is has left the run."""
+        tickets = self.order.tickets if self.order else [1] * self._count
+        runs = {
+            state.run for state, ticket in zip(states, tickets, strict=True) if state and ticket
+        }
         return bool(self.run and runs) and self.run not in runs
 
     def all_are_heard(self, roster: Roster, now: float) -> bool:
         """Say whether each voter is heard, but for the last leader and those that had a fault."""
         assert self.order
-        expected = set(self._voters()) - {self.order.leader, *self.order.avoid}
+        expected = set(voting_drones(self.order)) - {self.order.leader, *self.order.avoid}
         return all(roster.state(drone, now) and roster.report(drone, now) for drone in expected)
 
     def hand_to(self, mission: Mission, now: float) -> Order:
@@ -81,7 +85,7 @@ class LastOrder:
         """
         order = self.order
         assert order
-        for drone in self._voters():
+        for drone in voting_drones(order):
             if drone in self._last_seen and mission.roster.state(drone, now) is None:
                 place = self._last_seen[drone]
                 state = State(Stage.FLYING, True, place, ticket=order.tickets[drone], run=self.run)
@@ -92,14 +96,10 @@ class LastOrder:
         mission._succeed(order, self.plan, now)
         return order
 
-    def _voters(self) -> list[int]:
-        assert self.order
-        tickets = self.order.tickets[: self._count]
-        return [drone for drone, ticket in enumerate(tickets) if ticket in self.order.voters]
-
     def _keep_if_newest(self, order: Order, now: float) -> bool:
         held = self.order
-        if order.run != self.run or self._tickets.isdisjoint(order.tickets):
+        is_of_this_fleet = len(order.tickets) == self._count
+        if order.run != self.run or not is_of_this_fleet or self._tickets.isdisjoint(order.tickets):
             return False
         if held and (order.term, order.revision) < (held.term, held.revision):
             return False

@@ -5,7 +5,8 @@ from dataclasses import replace
 from symform_ros.flight._votes import LEASE, Voter
 from symform_ros.flight.coordinator._election import Leadership, Tickets, is_majority
 from symform_ros.flight.coordinator._state import MissionState
-from symform_ros.flight.messages import Order
+from symform_ros.flight.coordinator.roster import Roster
+from symform_ros.flight.messages import Order, Phase, Stage
 
 
 class Leader:
@@ -29,22 +30,26 @@ class Leader:
         """Say whether a majority holds this state, but for its clocks."""
         return self._leadership.is_committed and _without_clocks(state) == self._value
 
-    def reason_to_stop(self, state: MissionState, now: float) -> str:
-        """Return why it must lead no longer, if it must."""
+    def reason_to_stop(self, state: MissionState, roster: Roster, now: float) -> str:
+        """Return why it must lead no longer, if it must. On the ground it needs no majority."""
         leadership = self._leadership
         voters = leadership.voters
         heard = {t for t in voters if now - self._followed_at.get(t, self._began_at) < LEASE}
+        is_flying = any(map(roster.was_flying, range(len(state.tickets))))
+        has_left = self._drone in state.dropped and state.tickets[self._drone] not in voters
+        if state.phase in (Phase.KILL, Phase.DONE):
+            return ""
         if leadership.is_deposed:
             return "another was elected"
-        if not is_majority(frozenset(heard), voters):
+        if is_flying and not is_majority(frozenset(heard), voters):
             return "it does not hear a majority of the drones"
-        if self._drone in state.dropped and leadership.is_committed and voters == voters_of(state):
+        if has_left and leadership.is_committed and state.phase is not Phase.LANDING:
             return "it has left the fleet"
         return ""
 
-    def stamp(self, order: Order, state: MissionState) -> Order:
+    def stamp(self, order: Order, state: MissionState, roster: Roster) -> Order:
         """Return the order that carries a state, with its version and its voters."""
-        leadership = self._leadership.towards(voters_of(state))
+        leadership = self._leadership.towards(wanted_voters(state, roster))
         if leadership is self._leadership and _without_clocks(state) != self._value:
             leadership = leadership.revised()
         self._leadership = leadership
@@ -58,9 +63,15 @@ class Leader:
         )
 
 
-def voters_of(state: MissionState) -> Tickets:
-    """Return the members' tickets. A drone that is lost or stands down is no member."""
-    return frozenset(state.tickets[drone] for drone in state.members) - {0}
+def wanted_voters(state: MissionState, roster: Roster) -> Tickets:
+    """Return the tickets of the members that have not landed. A lost drone is no member."""
+    voting = (drone for drone in state.members if roster.last_stage(drone) is not Stage.DOWN)
+    return frozenset(state.tickets[drone] for drone in voting) - {0}
+
+
+def voting_drones(order: Order) -> list[int]:
+    """Return the drones whose tickets are an order's voters."""
+    return [drone for drone, ticket in enumerate(order.tickets) if ticket in order.voters]
 
 
 def _without_clocks(state: MissionState) -> MissionState:

@@ -7,7 +7,7 @@ from symform_ros.flight._transport import STATION, TOPIC_OF, Channel, Message, T
 from symform_ros.flight.coordinator.briefer import Briefer
 from symform_ros.flight.coordinator.mission import Mission
 from symform_ros.flight.link_monitor import LinkMonitor
-from symform_ros.flight.messages import Consensus, Order, Plan
+from symform_ros.flight.messages import Consensus, Order, Phase, Plan
 from symform_ros.scenario.model import Scenario
 
 NewMission = Callable[[float], Mission]  # given the time
@@ -46,6 +46,15 @@ class CoordinatorWiring:
     def serves_operator(self) -> bool:
         """Whether the operator's services are for this coordinator to offer."""
         return True
+
+    @property
+    def flight_is_done(self) -> bool:
+        """Whether the flight has ended."""
+        return self.mission is not None and self.mission.order.phase is Phase.DONE
+
+    def land(self, now: float) -> None:
+        """Land the fleet, because the process has been asked to end."""
+        self.request("land", None, now)
 
     def start(self, now: float, mission: Mission | None = None) -> None:
         """Begin as a new process does, by default with a new mission."""

@@ -86,9 +86,13 @@ class DynamicTreeConsensus(OnboardConsensus):
         if not (valid and message[0] == self._epoch and self._slot_of.get(drone) in self.links):
             return
         header = _Header(*message[:_HEADER_WIDTH].tolist())
+        if header.size < 1 or header.root < 0:
+            return
         sums, average = message[_HEADER_WIDTH:].reshape(2, SHARED_VALUES)
         self._heard[self._slot_of[drone]] = _Heard(header, sums, average, now)
-        if header.heartbeat > self._heartbeats.get(header.root, (-1, 0))[0]:
+        highest, rose_at = self._heartbeats.get(header.root, (0.0, -math.inf))
+        # A root that is heard of long after it was lost may have restarted, and so has its count.
+        if header.heartbeat > highest or now - rose_at > 2 * _TIMEOUT:
             self._heartbeats[header.root] = (header.heartbeat, now)
 
     def withdraw(self) -> None:

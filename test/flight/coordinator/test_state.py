@@ -38,6 +38,7 @@ FULL = MissionState(
     was_interrupted=True,
     law_alarm=Alarm.of(Fault.LAW_FAILED, drone="a", cause="late"),
     recurrences=Recurrences(((None, 3.5, (0.0, 1.0, 2.0)), (2, 9.0, (1.0, 1.0, 1.0)))),
+    station_lost_at=28.0,
     steps_taken=3,
     steps_done=2,
     current_step=3,
