@@ -97,3 +97,19 @@ def test_sigkill_during_start_up_leaves_nothing(tmp_path, backend):
         flight.wait_for(lambda: any("rcS" in command for command in working_in(tmp_path)))
         flight.process.kill()
         flight.wait_for(lambda: not working_in(tmp_path))
+
+
+@pytest.mark.long
+def test_five_drones_lose_the_station_and_a_leader_in_a_move_and_fly_home(tmp_path, backend):
+    options = f"--backend={backend}", "--headless"
+    station_lost = "sim.faults=[{at: 8, kind: coordinator_loss}]"
+    with flying(tmp_path, "elected", station_lost, options=options) as flight:
+        flight.wait_for(lambda: flight.order and flight.order.leader >= 0)
+        flight.wait_for_formation(elapsed=10.5)
+        leader = f"px4_{flight.order.leader + 1}"
+        for node in ("standby", "bridge"):
+            flight.kill(f"{node}:{leader}")
+        _, run = flight.finish()
+    assert run["leaders"][:2] == ["station", leader] and run["lost"] == [leader], flight.events
+    assert run["formed"] and not (run["failure"] or run["steps_not_flown"] or run["off_spot"])
+    assert run["min_separation"] > 0.8 and not run["crashed"]

@@ -33,11 +33,21 @@ def test_the_survivors_form_again(kind, settings):
     assert (flight.mission.plan or flight.log.plans[2]).name == "square_pyramid"
 
 
+ON_BOARD = "sim.nodes=onboard", "control.coordinator=elected"
+NOT_OF_ONE_DRONE = {
+    "leader_loss": (*ON_BOARD, "sim.faults=[{at: 1, kind: leader_loss, duration: 0.8}]"),
+    "partition": (
+        *ON_BOARD,
+        "sim.faults=[{at: 1, kind: partition, drones: [px4_2], duration: 0.8}]",
+    ),
+}
+
+
 @pytest.mark.parametrize(
     "kind", [k for k in FAULT_KINDS if k not in ("pilot_takeover", "low_battery", "heading_error")]
 )
 def test_a_passing_fault_costs_no_drone(kind):
-    flight = Flight("tetrahedron", VICON, fault(kind, duration=0.8))
+    flight = Flight("tetrahedron", VICON, *NOT_OF_ONE_DRONE.get(kind, [fault(kind, duration=0.8)]))
     assert flight.finish().succeeded(0.8)
     assert "lost" not in flight.events
 
