@@ -22,6 +22,7 @@ SHAPES = {
     10: ["polygon:10", "prism:5"],
 }
 HALL = {"fence_min": [-14, -14, 0.3], "fence_max": [14, 14, 8]}
+SETTLING_TIME = 5.0  # s from the planned end of the moves to the landing
 MAX_MISSION_TIME = 300.0  # s
 LOSSES = ("station", "one leader", "two leaders", "partition")  # each after the station's
 
@@ -50,7 +51,7 @@ def scenario_of(seed, with_faults=True):
         if later := end_of_moves(scenario | {"steps": [*scenario["steps"], step]}):
             scenario["steps"].append(step)
             end = max(later, step["at"])
-    scenario["sim"]["duration"] = round(end + 3, 1)
+    scenario["sim"]["duration"] = round(end + SETTLING_TIME, 1)
     loss = LOSSES[rng.choices(range(4), [1, 3, 3, 4])[0]] if with_faults else "nothing"
     if with_faults:
         scenario["sim"]["faults"] = _faults(rng, loss, count, end)

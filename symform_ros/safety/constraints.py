@@ -82,8 +82,8 @@ class SeparationConstraints:
         self.uncooperative: Array | None = None  # (rows, K)
         if traffic.uncooperative is not None:
             self.uncooperative = traffic.uncooperative[near]
-            below = self.uncooperative & (self.offsets[..., 2] < 0)
-            self.offsets[below, 2] = 0
+            self._is_below = self.uncooperative & (self.offsets[..., 2] < 0)
+            self.offsets[self._is_below, 2] = 0
         self.normals, self.distances = directions(self.offsets, rows[:, None] - near)
         self.keep_out_margin: Array | None = None  # (rows, K) m
         clearance: Array | float = kept_distance
@@ -149,6 +149,11 @@ class SeparationConstraints:
         climbs = traffic.velocity[self._near, 2] + rate[:, None] * gaps
         least = climbs.min(axis=1, where=is_overhead, initial=np.inf)
         return np.maximum(least, -rate * np.maximum(above_floor - MARGIN, 0))
+
+    def _in_a_column(self) -> Array:
+        """Return which drones (rows,) have yet to get out from under an uncooperative neighbour."""
+        in_a_column: Array = (self._is_below & (self.gaps < 0)).any(axis=1)
+        return in_a_column
 
     def relaxed_bounds(self, slowness: Array, given_up: float) -> Array:
         """Return b = -alpha (h + keep_out_margin + given_up) / sigma, with `given_up` in m.

@@ -59,7 +59,7 @@ from symform_ros.safety.constraints import SeparationConstraints, StaticConstrai
 from symform_ros.safety.deadlock import DeadlockResolver
 from symform_ros.safety.downwash import out_of_downwash
 from symform_ros.safety.interventions import FilterTrace, Intervention
-from symform_ros.safety.limits import Limits
+from symform_ros.safety.limits import _CEILING, Limits
 from symform_ros.safety.saturation import SaturationCompensator
 from symform_ros.safety.solver import load_nnls, solve, with_sidestep
 from symform_ros.safety.speed_limits import SpeedLimits
@@ -347,6 +347,10 @@ class SafetyFilter:
         static_normals, static_bounds = self._static(
             self._fence_and_obstacles, traffic, floor, feedforward
         )
+        if separation.uncooperative is not None:
+            # The column's normal is level, so the QP would climb it to get past anything else.
+            no_climb = np.where(separation._in_a_column(), 0.0, -np.inf)
+            static_bounds[:, _CEILING] = np.maximum(static_bounds[:, _CEILING], no_climb)
         bounds = np.concatenate([separation_bounds, static_bounds], axis=1)
         bounds = np.minimum(np.maximum(bounds, _LOWEST_BOUND), self.limits.max_speed)
         normals = np.empty((*bounds.shape, 3))

@@ -13,6 +13,7 @@ MARGIN = 0.25  # m kept beyond every limit, for errors in the vehicle model
 COVERED_DELAY = 0.1  # s of pose delay with which benchmarks/separation.py tests that margin
 WALLS = np.vstack([np.eye(3), -np.eye(3)])  # the box's inward normals, fence_min's three first
 FLOOR = 2  # the floor's index in WALLS
+_CEILING = 5
 
 
 @dataclass(frozen=True)

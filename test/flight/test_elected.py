@@ -2,15 +2,20 @@
 
 import json
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from helpers import ROOT, VICON, Flight, scenario_of
 
 from symform_ros.errors import InputError
+from symform_ros.flight._beacon import Beacon
 from symform_ros.flight._transport import STATION, Topic
 from symform_ros.flight._votes import Kill
-from symform_ros.flight.messages import Phase, Stage
+from symform_ros.flight.formation._peers import Peers
+from symform_ros.flight.messages import Order, Phase, Stage, State
+from symform_ros.report._view_text import phase_html
+from symform_ros.report.observer import FleetObserver
 from symform_ros.report.outputs import write_flight
 from symform_ros.scenario.load import dump_scenario, parse_scenario
 from symform_ros.scenario.model import Step
@@ -140,6 +145,31 @@ def test_an_even_split_holds_on_both_sides_and_each_lands_in_its_column():
     assert flight.world.positions[:, :2] == pytest.approx(held[:, :2], abs=0.3)
 
 
+@pytest.mark.parametrize(("heard", "avoided"), [((0, 1, 2), (3,)), ((0, 1), ()), ((0,), ())])
+def test_with_no_leader_only_a_drone_that_hears_a_majority_takes_the_rest_to_be_lost(
+    heard, avoided
+):
+    scenario = scenario_of("square", *ELECTED)
+    peers = Peers(scenario)
+    for now, drones in ((0.0, range(4)), (2.0, heard)):
+        for drone in drones:
+            peers.on_beacon(Beacon(drone, now, (2.0 * drone, 0, 3), in_flight=True), now)
+    order = Order(Phase.HOLD, scenario.formation)
+    assert peers.judge(order, peers.contact_at(0.0, 2.0), 2.0).avoid == avoided
+
+
+def test_the_view_shows_who_leads_and_no_order_of_a_leader_that_was_replaced():
+    scenario = scenario_of("triangle", *ELECTED)
+    observer = FleetObserver(json.loads(dump_scenario(scenario)), lambda: 0.0)
+    observer.on_state(0, State(Stage.FLYING, ticket=5))
+    order = Order(Phase.HOLD, scenario.formation, run=1, tickets=(5, 6, 7))
+    observer.on_order(order)
+    assert "Leader: station" in phase_html(observer)
+    observer.on_order(replace(order, term=1, leader=2))
+    observer.on_order(order)
+    assert "Leader: px4_3" in phase_html(observer)
+
+
 def test_no_plan_begins_before_a_majority_holds_its_cause():
     """The bridges' answers are lost, though every formation node says that it has the plan."""
     flight = flight_of("triangle", "", CONTINUE).fly_until().fly_for(4)
@@ -224,7 +254,7 @@ def test_a_leader_that_leaves_the_fleet_hands_the_lead_on():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("seed", "with_faults"), [(0, False), (1, False), (2, True), (19, True)])
+@pytest.mark.parametrize(("seed", "with_faults"), [(0, False), (1, False), (19, True), (34, True)])
 def test_random_missions(seed, with_faults):
     result = election_missions.fly(*election_missions.scenario_of(seed, with_faults))
     assert not result.failures and (len(result.leaders) > 1) == with_faults

@@ -104,6 +104,17 @@ def test_the_air_under_an_uncooperative_drone_is_vacated():
     assert np.hypot(*(path[-1, 0] - path[-1, 1])[:2]) >= 0.8
 
 
+def test_a_drone_that_is_boxed_in_under_an_uncooperative_one_does_not_climb_towards_it():
+    rows = np.arange(1)
+    safety_filter = SafetyFilter(Limits(), Vehicle(), rows, 3)
+    positions = np.array([[0, 0, 20], [-0.3, 0, 22], [1.2, 0, 19.9]])
+    margins = np.array([0, 1.3, 0])
+    traffic = Traffic(positions, np.zeros((3, 3)), margins, np.array([False, True, False]))
+    safety_filter.observe(traffic, 0.02, 0.0, rows == 0)
+    command = safety_filter.command(np.zeros((1, 3)), traffic, np.array([[1, 2]]), rows == 0)
+    assert command[0, 0] > 0 and command[0, 2] < 1e-6
+
+
 def test_a_drone_that_hovers_over_a_landed_one_keeps_its_place():
     limits = Limits(fence_min=(-9, -9, 0.3))
     rows = np.arange(1)

@@ -47,6 +47,7 @@ class Peers:
         self._ground = Ground(scenario)
         self._uses_capture = scenario.uses_capture
         self._coordinator_timeout = scenario.safety.coordinator_timeout
+        self._elects_coordinator = scenario.elects_coordinator
         self._peers: dict[int, _Peer] = {}
         self._streamed_at: dict[int, float] = {}
         self._ratios: dict[int, Vector] = {}
@@ -78,6 +79,21 @@ class Peers:
     def is_streaming(self, drone: int) -> bool:
         """Say whether its poses were coming at full rate when its last beacon came, or since."""
         return self._streamed_at.get(drone, -math.inf) > self._peers[drone].heard_at - _STREAM_GAP
+
+    def contact_at(self, order_received_at: float, now: float) -> float:
+        """Return when this drone was last known to be on the side of any partition that goes on.
+
+        That is when its last order came. Drones that elect their coordinator also know it from
+        hearing a majority of those in the air, so they do not wait for a leader before they dodge.
+        """
+        if not self._elects_coordinator:
+            return order_received_at
+        heard_at = sorted(
+            self._heard_at(drone)
+            for drone, peer in self._peers.items()
+            if not self._is_down(peer, self._silence(drone, order_received_at, now))
+        )
+        return max(order_received_at, heard_at[(len(heard_at) - 1) // 2] if heard_at else -math.inf)
 
     def judge(self, order: Order, order_received_at: float, now: float) -> Order:
         """Return the order with this controller's own findings in place of the coordinator's."""
@@ -134,6 +150,9 @@ class Peers:
             "own_phases": tuple(entry for entry in order.own_phases if self._may_be_in(*entry)),
         }
 
+    def _heard_at(self, drone: int) -> float:
+        return max(self._peers[drone].heard_at, self._streamed_at.get(drone, -math.inf))
+
     def _silence(self, drone: int, order_received_at: float, now: float) -> float:
         """Return the seconds for which a drone has been silent, or 0 if it is not overdue.
 
@@ -141,7 +160,7 @@ class Peers:
         with the last order. traffic_monitor.py says what is done then.
         """
         is_streaming = self.is_streaming(drone)
-        heard_at = max(self._peers[drone].heard_at, self._streamed_at.get(drone, -math.inf))
+        heard_at = self._heard_at(drone)
         had_coordinator = order_received_at > heard_at - SILENT_AGE
         is_cut_off = had_coordinator and order_received_at < heard_at + SILENT_AGE
         silence = (order_received_at if is_cut_off else now) - heard_at

@@ -63,6 +63,7 @@ class Tick:
     keeping: FormationKeeping | None  # for the active plan
     new_consensus: bool  # whether the coordinator has begun a new lag period
     bodies: Spheres | None = None
+    contact_at: float = -math.inf  # see Peers.contact_at
 
     @property
     def order_age(self) -> float:
@@ -169,9 +170,8 @@ class CommandPipeline:
         if not any_of(controlled):
             return self._idle(tick)
 
-        traffic, self.near = self.traffic_monitor.survey(
-            tick.order, tick.order_received_at, tick.now
-        )
+        contact_at = max(tick.order_received_at, tick.contact_at)
+        traffic, self.near = self.traffic_monitor.survey(tick.order, contact_at, tick.now)
         traffic.bodies = tick.bodies
         airborne = controlled & self.pads.lifted_off(traffic.position.take(self._rows, 0))
         self._update_estimates(tick, traffic, airborne & self.under_control, age[self._rows], dt)

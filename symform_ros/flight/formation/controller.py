@@ -179,8 +179,10 @@ class FormationController:
 
     def step(self, now: float) -> Array:
         """Run one tick, and return the ENU velocity commands (rows, 3), in m/s."""
-        self._judge_peers(now)
+        contact_at = self.peers.contact_at(self._order_received_at, now)
+        self._judge_peers(contact_at, now)
         tick = Tick(now, self._judged, self._order_received_at, self._active, self._new_consensus)
+        tick.contact_at = contact_at
         tick.bodies = self.bodies.spheres(now)
         self._command = self._pipeline.step(tick)
         return self._command
@@ -272,8 +274,8 @@ class FormationController:
             for slot in held.onboard.links.ravel().tolist()
         }
 
-    def _judge_peers(self, now: float) -> None:
-        judged = self.peers.judge(self._order, self._order_received_at, now)
+    def _judge_peers(self, contact_at: float, now: float) -> None:
+        judged = self.peers.judge(self._order, contact_at, now)
         if judged is not self._judged:
             if judged.stretches != self._judged.stretches:
                 self._pipeline.safety_filter.on_time_constant_ratios(dict(judged.stretches))

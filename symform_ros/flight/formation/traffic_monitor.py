@@ -46,7 +46,8 @@ class TrafficMonitor:
 
     Across a network partition, neither side sees the other dodge, so only one side may. A drone
     that is cut off stays in its column, and at most slides outward to land `spacing` from one
-    that was under it. The drones that still have the coordinator keep clear of all of that.
+    that was under it. The drones that still have the coordinator keep clear of all of that. With
+    an elected one, `order_received_at` is also the last time that a majority was heard.
 
     A drone whose bridge has stopped is followed by its poses straight from the capture system.
     """
