@@ -118,6 +118,31 @@ def test_included_drones_land_when_their_launch_is_killed(ros2, tmp_path):
         lab.wait_for(lambda: not processes_mentioning("__ns:=/lab/"))
 
 
+def test_included_drones_elect_a_standby_that_finishes_the_flight(ros2, tmp_path):
+    settings = "sim.duration=6 sim.nodes=onboard control.coordinator=elected"
+    settings += " safety.without_station=continue"
+    includes = "".join(INCLUDE.format(drone) for drone in ("red", "green", "blue"))
+    launch_file = tmp_path / "drones.launch.xml"
+    launch_file.write_text(INCLUDING.format(includes).replace("sim.duration=500", settings))
+    ros_args = f"--ros-args -p scenario:={LAB} -p use_sim_time:=true -r __ns:=/lab".split()
+    ros_args += ["-r", "/mocap/red/pose:=/cameras/one", "-p", f"set:={settings}"]
+    with isolation.reserve_domain() as domain, ExitStack() as stack:
+        env = isolation.isolated(os.environ, domain)
+        for node in ("simulator", "coordinator"):
+            stack.enter_context(started(ros2("run", "symform_ros", node, *ros_args), env=env))
+        launch = stack.enter_context(started(ros2("launch", launch_file), env=env))
+        lab = Observer(domain, "/lab")
+        stack.callback(lab.close)
+        lab.wait_for_formation(1)
+        station = processes_mentioning("lib/symform_ros/coordinator")
+        (pid,) = [pid for pid, words in station.items() if f"set:={settings}" in words]
+        os.kill(pid, signal.SIGKILL)
+        lab.wait_for(lambda: lab.order.phase == "done")
+        assert lab.order.leader >= 0 and not (lab.order.failure or lab.order.dropped)
+        launch.send_signal(signal.SIGINT)
+        assert launch.wait(PATIENCE) == 0
+
+
 @pytest.mark.parametrize(
     ("words", "printed"),
     [

@@ -146,9 +146,7 @@ def test_an_even_split_holds_on_both_sides_and_each_lands_in_its_column():
 
 
 @pytest.mark.parametrize(("heard", "avoided"), [((0, 1, 2), (3,)), ((0, 1), ()), ((0,), ())])
-def test_with_no_leader_only_a_majority_takes_the_rest_to_be_lost(
-    heard, avoided
-):
+def test_with_no_leader_only_a_majority_takes_the_rest_to_be_lost(heard, avoided):
     scenario = scenario_of("square", *ELECTED)
     peers = Peers(scenario)
     for now, drones in ((0.0, range(4)), (2.0, heard)):

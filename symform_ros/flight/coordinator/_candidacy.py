@@ -29,11 +29,12 @@ class Candidacy:
         self._campaign: Campaign | None = None
         self.has_campaigned = False
 
-    @property
-    def term_won(self) -> int:
-        """The term in which it may lead, or 0."""
+    def term_won(self, order: Order) -> int:
+        """Return the term in which it may go on from an order, or 0. Votes are for one value."""
         campaign = self._campaign
-        return campaign.request.term if campaign and campaign.has_won else 0
+        if campaign and campaign.has_won and campaign.request.held == (order.term, order.revision):
+            return campaign.request.term
+        return 0
 
     def on_answer(self, ticket: int, voter: Voter) -> None:
         """Take the voter in a bridge's state."""

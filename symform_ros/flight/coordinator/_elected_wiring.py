@@ -1,7 +1,5 @@
 """A coordinator that leads only when it is elected: the station's, or a drone's standby.
 
-    it leads --(no majority, or a later term)--> it waits --(its leader is silent)--> it campaigns
-
 A standby that waits hears only its own drone, whose reports hand back the last order once the
 leader is silent. The station hears every drone and the leader, and campaigns while a drone leads.
 Only the station begins a flight, which it leads in term 0.
@@ -169,7 +167,7 @@ class ElectedWiring(CoordinatorWiring):
             self._candidacy = None
             return []
         self._candidacy = self._candidacy or Candidacy(self.drone, last.order, now)
-        term = self._candidacy.term_won
+        term = self._candidacy.term_won(last.order)
         waited = self._has_won.update(term > 0, now)
         if not term:
             request = self._candidacy.step(last.order, now)
@@ -184,7 +182,7 @@ class ElectedWiring(CoordinatorWiring):
             return False
         if self.drone != STATION:
             return self.drone in voting_drones(order)
-        if self._candidacy and self._candidacy.term_won:
+        if self._candidacy and self._candidacy.term_won(order):
             return True
         if self._another_leads and order.leader == STATION:
             return False
@@ -226,9 +224,9 @@ class ElectedWiring(CoordinatorWiring):
         messages = mission.step(now)
         if mission.state.phase is Phase.GROUND:
             return self._addressed(messages, now)
-        leader = self._leader or self._begin_term(
-            0, wanted_voters(mission.state, mission.roster), now
-        )
+        leader = self._leader
+        if leader is None:  # the station has just begun a flight
+            leader = self._begin_term(0, wanted_voters(mission.state, mission.roster), now)
         self._last.run = mission.state.run
         self._killed_run = mission.state.run if mission.state.phase is Phase.KILL else 0
         if self._station_wants_plan and mission.plan and self._plan_period.is_due(now):

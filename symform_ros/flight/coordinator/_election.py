@@ -39,7 +39,7 @@ class Campaign:
         granted = self.granted | {ticket}
         if request.term:
             return replace(self, granted=granted)
-        highest_term = max(self.highest_term, voter.term)
+        highest_term = max(self.highest_term, voter.term, request.held[0])
         if is_majority(granted, self.voters):
             return Campaign(replace(request, term=highest_term + 1), self.voters)
         return Campaign(request, self.voters, granted, highest_term)

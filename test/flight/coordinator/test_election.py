@@ -149,6 +149,15 @@ def test_drones_campaign_in_turn_and_give_way_once_to_a_rival():
     assert first_request_at(1, rival=replace(PRE_VOTE, held=(0, 3))) == first_request_at(1)
 
 
+def test_votes_are_for_the_value_that_they_were_asked_with():
+    candidacy = Candidacy(-1, ORDER, 0.0)
+    for now in (0.0, 0.1):  # the pre-vote, and the vote
+        request = candidacy.step(ORDER, now)
+        for ticket in FIVE:
+            candidacy.on_answer(ticket, Voter().after_request(request, has_leader=True))
+    assert (candidacy.term_won(ORDER), candidacy.term_won(replace(ORDER, revision=5))) == (1, 0)
+
+
 @pytest.mark.parametrize(
     "bounds",
     [
