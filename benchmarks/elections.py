@@ -12,7 +12,9 @@ from collections import defaultdict
 
 import common
 from election_missions import fly, scenario_of
-from random_missions import FIRST_FRESH_SEED, as_text
+from random_missions import as_text
+
+FIRST_FRESH_SEED = 3_000_000  # tests and tuning use only lower ones
 
 
 def fly_seed(job):

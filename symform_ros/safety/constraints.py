@@ -152,8 +152,7 @@ class SeparationConstraints:
 
     def _in_a_column(self) -> Array:
         """Return which drones (rows,) have yet to get out from under an uncooperative neighbour."""
-        in_a_column: Array = (self._is_below & (self.gaps < 0)).any(axis=1)
-        return in_a_column
+        return np.asarray((self._is_below & (self.gaps < 0)).any(axis=1))
 
     def relaxed_bounds(self, slowness: Array, given_up: float) -> Array:
         """Return b = -alpha (h + keep_out_margin + given_up) / sigma, with `given_up` in m.

@@ -252,7 +252,7 @@ def test_a_leader_that_leaves_the_fleet_hands_the_lead_on():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("seed", "with_faults"), [(0, False), (1, False), (19, True), (34, True)])
+@pytest.mark.parametrize(("seed", "with_faults"), [(0, False), (1, False), (19, True), (34, True), (2_000_022, True)])
 def test_random_missions(seed, with_faults):
     result = election_missions.fly(*election_missions.scenario_of(seed, with_faults))
     assert not result.failures and (len(result.leaders) > 1) == with_faults

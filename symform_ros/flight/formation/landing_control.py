@@ -229,6 +229,8 @@ class LandingController:
         spacing: Array | float = self.spacing
         if traffic.keep_out_margin is not None:
             spacing = self.spacing + traffic.keep_out_margin[near]
+        if traffic.partitioned:  # it keeps its column, and those above it slide clear
+            spacing = np.where(traffic.position[near, 2] > position[:, 2:], 0.0, spacing)
         ground = self._spots.ground.under(position)
         descent = descend(position, traffic.position[near], spacing, order.current_center, ground)
         normals, distances = self._obstacles.normals_and_distances(stop, level=True)
