@@ -97,7 +97,7 @@ class FleetClient(Node):
         while True:
             term = self._term
             answer = self._call(service, request, _SERVICE_TIMEOUT)
-            if answer or self._term == term:
+            if answer or self._term <= term:
                 return answer
             self.spin(_DISCOVERY_TIME)
             if was_taken():
@@ -110,7 +110,7 @@ class FleetClient(Node):
         term = self._term
 
         def wait_for(condition: Callable[[], bool]) -> bool:
-            while not condition() and time.monotonic() < deadline and self._term == term:
+            while not condition() and time.monotonic() < deadline and self._term <= term:
                 self.spin(_SPIN_TIME)
             return condition()
 

@@ -65,9 +65,8 @@ class ImpairedTransport:
         """Receive these channels from now on, and no others."""
         if channels is not self._channels:
             self._channels = channels
-            self._inner.follow(
-                channels | {(Topic.ORDER, STATION)} if self._is_standby else channels
-            )
+            orders = {(Topic.ORDER, STATION)} if self._is_standby else set()
+            self._inner.follow(channels | orders)
 
     def receive(self, now: float) -> list[Message]:
         """Return the messages that have crossed the simulated network by now."""
@@ -103,9 +102,8 @@ class ImpairedTransport:
         if topic is Topic.CAPTURE:
             self._links._from_capture(arrive)(message)
         elif topic is not Topic.FROM_PX4:
-            self._links.from_nodes(self._leader if topic in _FROM_LEADER else drone, arrive)(
-                message
-            )
+            sender = self._leader if topic in _FROM_LEADER else drone
+            self._links.from_nodes(sender, arrive)(message)
         elif content[0] is px4.VehicleLocalPosition:
             self._px4_clock.on_estimate(partial(self._leave_px4, content[0]), content[1])
         else:

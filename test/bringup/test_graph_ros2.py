@@ -5,6 +5,7 @@ import os
 import shutil
 import signal
 import subprocess
+import time
 from contextlib import ExitStack
 
 import pytest
@@ -141,6 +142,10 @@ def test_included_drones_elect_a_standby_that_finishes_the_flight(ros2, tmp_path
         assert lab.order.leader >= 0 and not (lab.order.failure or lab.order.dropped)
         launch.send_signal(signal.SIGINT)
         assert launch.wait(PATIENCE) == 0
+    deadline = time.monotonic() + PATIENCE
+    while processes_mentioning(f"set:={settings}"):  # the simulator ends after its parent
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
 
 
 @pytest.mark.parametrize(
