@@ -75,6 +75,7 @@ def _faults(log: FlightLog) -> Iterator[Incident]:
         for drone in set(order.avoid) - {*before.avoid, *order.dropped}:
             nearby = (condition_at(log, drone, time + step) for step in (-_EVENT_DELAY, 0))
             events = [text for at, text in log.events if abs(at - time) < _EVENT_DELAY]
+            events.sort(key=lambda text: not text.startswith(f"{log.names[drone]}:"))
             if events and not any(each and each.fault for each in nearby):
                 yield Incident(time, (drone,), f"The others keep clear of it: {events[0]}")
 

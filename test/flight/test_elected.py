@@ -14,6 +14,7 @@ from symform_ros.flight._transport import STATION, Topic
 from symform_ros.flight._votes import Kill
 from symform_ros.flight.formation._peers import Peers
 from symform_ros.flight.messages import Order, Phase, Stage, State
+from symform_ros.report._incidents import incidents
 from symform_ros.report._view_text import phase_html
 from symform_ros.report.observer import FleetObserver
 from symform_ros.report.outputs import write_flight
@@ -78,6 +79,8 @@ def test_a_leader_that_is_lost_in_mid_move_is_replaced_and_so_is_its_drone():
     assert outcome.leaders == ("station", "px4_1", "px4_2") and outcome.lost == ("px4_1",)
     assert outcome.formed and not (outcome.failure or outcome.steps_not_flown)
     assert outcome.min_separation > 0.8
+    texts = [incident.text for incident in incidents(flight.log, outcome)]
+    assert "The others keep clear of it: px4_1: it is silent" in texts
     order = next(order for _, order in flight.log.orders if order.phase is Phase.LANDING)
     assert set(order.voters) == set(order.tickets[1:])  # the spare has a vote, in its place
     start, end = flight.log.silences[-1]
@@ -252,7 +255,9 @@ def test_a_leader_that_leaves_the_fleet_hands_the_lead_on():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("seed", "with_faults"), [(0, False), (1, False), (19, True), (34, True), (2_000_022, True)])
+@pytest.mark.parametrize(
+    ("seed", "with_faults"), [(0, False), (1, False), (19, True), (34, True), (2_000_022, True)]
+)
 def test_random_missions(seed, with_faults):
     result = election_missions.fly(*election_missions.scenario_of(seed, with_faults))
     assert not result.failures and (len(result.leaders) > 1) == with_faults
