@@ -51,9 +51,9 @@ class FormationWiring:
         self.take(now, inbox)
         commands = zip(drones, self.step_controller(now).tolist(), strict=True)
         outbox: list[Message] = [(Topic.COMMAND, drone, command) for drone, command in commands]
-        gossip = controller.onboard.gossip if controller.onboard and len(drones) == 1 else ()
-        if len(gossip) and self._gossip_period.is_due(now):
-            outbox.append((Topic.GOSSIP, drones[0], np.array(gossip[0])))
+        onboard = controller.onboard if len(drones) == 1 else None
+        if onboard and len(onboard.gossip) and self._gossip_period.is_due(now):
+            outbox.append((Topic.GOSSIP, drones[0], np.array(onboard.gossip[0])))
         for drone, ticket, report in zip(
             drones, self._tickets, controller.reports(now), strict=False
         ):
