@@ -64,6 +64,7 @@ def test_the_lead_passes_to_a_drone_and_back_in_mid_move_without_a_stop(tmp_path
     assert "The lead passes to px4_1" in (tmp_path / "report.html").read_text()
 
 
+@pytest.mark.long
 def test_a_drone_flies_the_steps_and_the_planned_landing():
     steps = "steps=[{at: 3, center: [3, 0, 2.5]}, {at: 7, shape: square}]", "sim.duration=13"
     flight = flight_of("tetrahedron", STATION_LOST, CONTINUE, "safety.land_at=start", *steps)
@@ -100,6 +101,7 @@ def test_five_drones_survive_three_losses_one_after_another():
     assert set(outcome.causes.values()) == {"drone_silent"}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("policy", "x"), [("land", 4), ("home", None)])
 def test_with_no_station_the_fleet_holds_and_then_comes_down(policy, x):
     steps = "steps=[{at: 3, center: [4, 0, 2.5]}, {at: 10, center: [9, 0, 2.5]}]"
@@ -127,6 +129,7 @@ def test_a_minority_holds_and_rejoins():
     assert not flight.finish().broken(0.8)
 
 
+@pytest.mark.long
 def test_the_station_stops_leading_a_minority_which_lands_while_the_majority_goes_on():
     partition = "{at: 6, kind: partition, drones: [px4_2, px4_3, px4_4]}"
     flight = flight_of("square", partition, CONTINUE, QUICK, *MOVE)
@@ -137,6 +140,7 @@ def test_the_station_stops_leading_a_minority_which_lands_while_the_majority_goe
     assert not any(flight.armed)
 
 
+@pytest.mark.long
 def test_an_even_split_holds_on_both_sides_and_each_lands_in_its_column():
     partition = "{at: 6, kind: partition, drones: [px4_1, px4_2]}"
     flight = flight_of("square", partition, CONTINUE, "safety.coordinator_timeout=5", *MOVE)
@@ -221,6 +225,7 @@ def test_a_take_off_that_is_held_on_the_ground_has_one_leader_and_can_be_resumed
     assert all(flight.fly_until().armed)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("is_ending", [False, True])
 def test_a_station_waits_for_the_end_of_a_move_to_places_unless_it_is_ending(is_ending):
     step = "steps=[{at: 3, places: {px4_1: [7, 0, 2.5]}, speed: 1}]"
@@ -245,6 +250,7 @@ def test_a_kill_in_an_election_ends_the_flight_as_killed():
     assert flight.fly_for(2.5).log.last_order.failure == "the motors were killed"
 
 
+@pytest.mark.long
 def test_a_leader_that_leaves_the_fleet_hands_the_lead_on():
     faults = f"{STATION_LOST}, {{at: 2, kind: low_battery, drone: px4_1}}"
     flight = flight_of("square", faults, CONTINUE)

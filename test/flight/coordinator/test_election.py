@@ -162,8 +162,8 @@ def test_votes_are_for_the_value_that_they_were_asked_with():
     "bounds",
     [
         (3, 1, 2),
-        (3, 2, 1),
         (5, 1, 1),
+        pytest.param((3, 2, 1), marks=pytest.mark.long),
         pytest.param((5, 2, 0), marks=pytest.mark.long),
         pytest.param((3, 2, 2), marks=pytest.mark.long),
     ],
