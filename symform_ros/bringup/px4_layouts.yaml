@@ -487,3 +487,13 @@ SensorGps:
       float32 heading_offset, float32 heading_accuracy, float32 rtcm_injection_rate,
       uint8 selected_rtcm_instance, bool rtcm_crc_failed, uint8 rtcm_msg_used,
       float32 antenna_offset_x, float32 antenna_offset_y, float32 antenna_offset_z
+VehicleAttitude:
+  - releases: ["1.14", "1.15"]
+    fields: >-
+      uint64 timestamp, uint64 timestamp_sample, float32[4] q, float32[4] delta_q_reset,
+      uint8 quat_reset_counter
+  - releases: ["1.16", "1.17", "1.18"]
+    version: 0
+    fields: >-
+      uint64 timestamp, uint64 timestamp_sample, float32[4] q, float32[4] delta_q_reset,
+      uint8 quat_reset_counter

@@ -73,11 +73,11 @@ SETTINGS = {
     "They set a pace, which the fleet lowers for a drone that lags": "steps.speed steps.duration",
     "They describe the file, the drones or the room": (
         "version vehicle poses drones.body drones.hovering drones.px4_namespace drones.vehicle "
-        "drones.marker_offset"
+        "drones.marker_offset sensing"
     ),
     "They describe the simulated world": (
         "drones.true_vehicle bodies.path bodies.speed sim.start_ball sim.faults sim.wind "
         "sim.velocity_bias sim.pose_noise sim.packet_loss sim.speed sim.seed sim.vehicle "
-        "sim.downwash sim.gusts sim.nodes sim.network sim.dead_zones"
+        "sim.downwash sim.gusts sim.nodes sim.network sim.dead_zones sim.odometry"
     ),
 }

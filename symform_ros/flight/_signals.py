@@ -19,6 +19,11 @@ SIGNAL_NAMES = (
     "roll_deg", "pitch_deg", "yaw_deg", "px4_yaw_deg", "pose_residual", "battery",
     "error_horizontal", "error_vertical",
 )  # fmt: skip
+# On relative poses. They mean what they do in State, Localization and NeighbourEstimate.
+LOCALIZATION_NAMES = (
+    *(f"{vector}_{axis}" for vector in ("position", "neighbour", "sigma") for axis in "xyz"),
+    "neighbour", "neighbour_age", "drift_horizontal", "drift_vertical",
+)  # fmt: skip
 _UNKNOWN = (math.nan,) * 3
 
 
@@ -55,17 +60,28 @@ def signals_of(state: State) -> dict[str, float]:
     return dict(zip(SIGNAL_NAMES, values, strict=True))
 
 
+def localization_of(state: State) -> dict[str, float]:
+    """Return a state's LOCALIZATION_NAMES, or nothing if its drone is not on relative poses."""
+    if state.localization is None:
+        return {}
+    each = state.localization.estimate
+    estimate = (*each.offset, *each.sigma, each.other, each.age) if each else (math.nan,) * 8
+    values = (*(state.position or _UNKNOWN), *estimate, *state.localization.drift)
+    return dict(zip(LOCALIZATION_NAMES, map(float, values), strict=True))
+
+
 class Signals:
     """One drone's signals over a flight. They are packed, since a log may hold a million rows."""
 
-    def __init__(self) -> None:
+    def __init__(self, names: tuple[str, ...] = SIGNAL_NAMES) -> None:
+        self._names = names
         self._times = array("d")
         self._values = array("d")
 
     def add(self, time: float, values: Mapping[str, float]) -> None:
         """Add a row, at a time in s from the start of the log."""
         self._times.append(time)
-        self._values.extend(values.get(name, math.nan) for name in SIGNAL_NAMES)
+        self._values.extend(values.get(name, math.nan) for name in self._names)
 
     @property
     def time(self) -> Array:
@@ -73,9 +89,9 @@ class Signals:
         return np.array(self._times)
 
     def column(self, name: str) -> Array:
-        """Return one of SIGNAL_NAMES (rows,)."""
-        return np.array(self._values[SIGNAL_NAMES.index(name) :: len(SIGNAL_NAMES)])
+        """Return one of its signals (rows,)."""
+        return np.array(self._values[self._names.index(name) :: len(self._names)])
 
     def vector(self, name: str) -> Array:
-        """Return the x, y and z (rows, 3) of the capture, estimate, setpoint or velocity."""
+        """Return the x, y and z (rows, 3) of a vector, such as the capture."""
         return np.column_stack([self.column(f"{name}_{axis}") for axis in "xyz"])

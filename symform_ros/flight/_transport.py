@@ -36,7 +36,11 @@ class Topic(str, Enum):
     FROM_PX4 = "fmu/out"  # one of px4.OUTPUTS, and a message of that kind
     TO_PX4 = "fmu/in"  # one of px4.INPUTS
 
+    # From a drone's sensor: a Sighting. Its channel has the index of the drone that is seen.
+    SIGHTING = "sightings"
+
     # From a bridge.
+    BROADCAST = "broadcast"  # on relative poses
     POSE = "pose"  # a Pose
     STATE = "state"
     BEACON = "peers"

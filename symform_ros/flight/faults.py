@@ -73,6 +73,9 @@ class Fault(str, Enum):
     COORDINATOR_LOST = "coordinator_lost"
     NOT_FOLLOWING = "not_following"
     HEIGHT_NOT_HELD = "height_not_held"
+    SIGHTINGS_LOST = "sightings_lost"
+    SIGHTINGS_REJECTED = "sightings_rejected"
+    ODOMETRY_DIVERGED = "odometry_diverged"
     ARMING_PENDING = "arming_pending"
     ARMING_REFUSED = "arming_refused"
     ARMING_INTERRUPTED = "arming_interrupted"
@@ -112,6 +115,7 @@ class Fault(str, Enum):
     HOLD_TIMEOUT = "hold_timeout"
     SCRIPT_LOST = "script_lost"
     STATION_LOST = "station_lost"
+    FRAME_DRIFT = "frame_drift"
     KILLED = "killed"
     NOT_SEEN_TO_DISARM = "not_seen_to_disarm"
 
@@ -248,6 +252,21 @@ FAULT_TABLE: dict[Fault, FaultSpec] = {
     Fault.HEIGHT_NOT_HELD: FaultSpec(
         "it does not hold its height: it may be short of thrust, or snagged",
         "Its vertical motion fits [no vehicle](#response-check)",
+        _Drone.DESCEND, _Fleet.DROP, can_clear=False,
+    ),
+    Fault.SIGHTINGS_LOST: FaultSpec(
+        "it sees no neighbour, and none sees it",
+        "On [relative poses](relative.md), no sighting by it or of it is accepted for 5 s",
+        _Drone.DESCEND, _Fleet.DROP, can_clear=False,
+    ),
+    Fault.SIGHTINGS_REJECTED: FaultSpec(
+        "its sightings are wrong: its sensor may have moved, or may mistake the drones",
+        "On relative poses, its sightings of most neighbours are gated out for 3 s",
+        _Drone.DESCEND, _Fleet.DROP, can_clear=False,
+    ),
+    Fault.ODOMETRY_DIVERGED: FaultSpec(
+        "its odometry has diverged",
+        "On relative poses, sightings correct it by 6 standard deviations of `sim.odometry`",
         _Drone.DESCEND, _Fleet.DROP, can_clear=False,
     ),
     Fault.ARMING_PENDING: FaultSpec(
@@ -424,6 +443,11 @@ FAULT_TABLE: dict[Fault, FaultSpec] = {
     Fault.STATION_LOST: FaultSpec(
         "the station was lost",
         "[A drone has led](election.md) for `coordinator_timeout`, unless it is to `continue`",
+        _Drone.NONE, _Fleet.LAND, can_clear=False,
+    ),
+    Fault.FRAME_DRIFT: FaultSpec(
+        "the frame may drift by {drift:.1f} m, which leaves {drone} no room {where}",
+        "On relative poses, the drift's bound uses up the room at a slot, or at a start to land on",
         _Drone.NONE, _Fleet.LAND, can_clear=False,
     ),
     Fault.KILLED: FaultSpec(

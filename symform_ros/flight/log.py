@@ -4,13 +4,20 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from symform_ros.arrays import Array
-from symform_ros.flight._signals import Condition, Signals, signals_of
+from symform_ros.flight._signals import (
+    LOCALIZATION_NAMES,
+    Condition,
+    Signals,
+    localization_of,
+    signals_of,
+)
 from symform_ros.flight.messages import MESSAGE_TIMEOUT, LinkReadings, Order, Phase, Plan, State
 from symform_ros.safety.interventions import Intervention
 from symform_ros.safety.limits import Limits
@@ -68,6 +75,9 @@ class FlightLog:
     conditions: dict[int, list[tuple[float, Condition]]] = field(default_factory=dict)
     _silences: list[tuple[float, float]] = field(default_factory=list)
     _last_order_at: float = math.inf
+    _localization: dict[int, Signals] = field(  # by drone, on relative poses
+        default_factory=lambda: defaultdict(partial(Signals, LOCALIZATION_NAMES))
+    )
 
     def add_order(self, time: float, order: Order) -> None:
         """Take an order, at a time in s from the start of the log."""
@@ -81,6 +91,8 @@ class FlightLog:
     def add_state(self, time: float, drone: int, state: State) -> Condition | None:
         """Take a bridge's state. Return its condition, if that has changed."""
         self.signals[drone].add(time, signals_of(state))
+        if localization := localization_of(state):
+            self._localization[drone].add(time, localization)
         condition = Condition.of(state)
         earlier = self.conditions.setdefault(drone, [])
         if earlier and earlier[-1][1] == condition:

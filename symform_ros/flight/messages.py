@@ -15,6 +15,7 @@ from symform_ros.control.formation import Formation
 from symform_ros.control.motion import Motion
 from symform_ros.estimation.link_meter import Reading
 from symform_ros.estimation.response_monitor import ResponseReport
+from symform_ros.flight._sightings import Localization
 from symform_ros.flight._telemetry import Telemetry
 from symform_ros.flight._votes import Voter
 from symform_ros.flight.faults import Fault
@@ -304,6 +305,7 @@ class State:
     rejected: Vector | None = None  # where the capture shows its body, if that is not believed
     telemetry: Telemetry | None = None
     voter: Voter | None = None  # with an elected coordinator
+    localization: Localization | None = None  # on relative poses
 
     def battery_is_at_most(self, least: float) -> bool:
         """Say whether the charge is known to be down to this fraction."""

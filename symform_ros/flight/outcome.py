@@ -39,6 +39,7 @@ class Outcome:
     ended_early: bool = False  # whether the operator began the landing before the time was up
     breaches: tuple[Breach, ...] = ()  # the worst moment of each broken limit on position
     leaders: tuple[str, ...] = ()  # who led, in order: `station`, or a drone; none in a trial
+    frame_drift: float | None = None  # m: the farthest that a frame of relative poses truly moved
 
     def with_seed(self, seed: int) -> "Outcome":
         """Return the outcome, marked with the seed that replays it."""

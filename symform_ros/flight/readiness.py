@@ -33,6 +33,8 @@ def fleet_checksum(scenario: Scenario) -> int:
         scenario.control.law_params,
         [(body.name, body.radius) for body in scenario.bodies],
     )
+    if scenario.uses_sightings:
+        return zlib.crc32(repr((shared, scenario.nodes_onboard, scenario._odometry)).encode())
     # Nodes on board listen to other topics.
     return zlib.crc32(repr(shared).encode(), int(scenario.nodes_onboard))
 

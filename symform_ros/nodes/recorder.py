@@ -16,7 +16,7 @@ from std_msgs.msg import String
 
 from symform_ros._timer import Periodic
 from symform_ros.arrays import MAX_PLAUSIBLE, Array
-from symform_ros.flight._signals import signals_of
+from symform_ros.flight._signals import localization_of, signals_of
 from symform_ros.flight.body_tracks import BodyTracks
 from symform_ros.flight.coordinator.roster import Roster
 from symform_ros.flight.log import FRAME_PERIOD, FlightLog, Frame
@@ -262,6 +262,8 @@ class RecorderNode(TickedNode):
         self._roster.on_state(drone, state, self.now)
         if self._is_recording and self._roster.state(drone, self.now) is state:
             self._recording.add_signals(self._elapsed, drone, signals_of(state))
+            if localization := localization_of(state):
+                self._recording._add_numbers(self._elapsed, drone, "localization", localization)
             if condition := self._log.add_state(self._elapsed, drone, state):
                 self._recording.add_condition(self._elapsed, drone, condition)
 

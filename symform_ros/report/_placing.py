@@ -10,8 +10,9 @@ from symform_ros.flight.log import FRAME_PERIOD, FlightLog
 from symform_ros.flight.messages import Phase
 from symform_ros.report._limits import reported_errors
 from symform_ros.report._losses import Loss
+from symform_ros.report._relative import drift_bounds
 
-_ON_ITS_START = 0.5  # m, besides the horizontal error that PX4 reports
+_ON_ITS_START = 0.5  # m, besides the horizontal error that the drone reports
 _HEADING_TOLERANCE = 30.0  # degrees
 _TURNING_TIME = 4.0  # s. Half a turn takes 2.6.
 _LEAST_DIRECTION = 0.5  # m from the centroid, or m/s of its travel, that gives a direction
@@ -30,7 +31,7 @@ def off_spot(log: FlightLog, losses: list[Loss]) -> dict[str, float]:
     excused = {loss.drone for loss in losses if loss.time <= began_at}
     armed = log.column("phases") != "ground"
     places = log.column("positions")[..., :2]
-    errors = reported_errors(log, "error_horizontal")
+    errors = reported_errors(log, "error_horizontal") + drift_bounds(log)[..., 0]
     found = {}
     for drone, name in enumerate(log.names):
         rows = _last_flight(armed[:, drone])

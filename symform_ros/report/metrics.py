@@ -14,6 +14,7 @@ from symform_ros.flight.outcome import Outcome
 from symform_ros.report import _limits
 from symform_ros.report._losses import losses
 from symform_ros.report._placing import off_heading, off_spot
+from symform_ros.report._relative import frame_drift, frame_offset
 from symform_ros.report.crashes import crashed_drones
 from symform_ros.report.steps import steps_not_flown
 
@@ -55,6 +56,8 @@ def measure(log: FlightLog) -> Series:
     """Measure each frame against the plan in force. Frames before the first plan use that plan."""
     count = len(log.frames)
     positions = log.column("positions").reshape(-1, len(log.names), 3)
+    if offset := frame_offset(log):  # the fleet cannot know how its frame has drifted
+        positions = offset.applied_to(positions)
     closest, edge, center, shape, miss = np.full((5, count), np.nan)
     inverted = np.zeros(count, dtype=bool)
     epochs = np.maximum(log.column("epoch"), min(log.plans, default=0))
@@ -154,6 +157,7 @@ def judge(log: FlightLog, series: Series) -> Outcome:
         over_speed=over_speed(max_command, log.scenario["control"]["max_speed"]),
         ended_early=bool(order and order.ended_early),
         leaders=tuple(name for _, name in log.leaders),
+        frame_drift=frame_drift(log),
     )
     return _with_limits(outcome, flown, series.separation[first:]) if log.frames else outcome
 

@@ -14,6 +14,7 @@ from symform_ros.flight.outcome import Outcome
 from symform_ros.report import links
 from symform_ros.report._close_ups import close_up, span_of
 from symform_ros.report._incidents import Incident, incidents
+from symform_ros.report._relative_plots import relative_plots
 from symform_ros.report.assumed_links import AssumedLinks
 from symform_ros.report.metrics import Series
 from symform_ros.report.plots import PHASE_COLORS, Gallery, drone_colors, flight_plots, phase_name
@@ -83,6 +84,7 @@ def flight_page(
     ]
     if np.isfinite(log.column("positions")).any():
         body += [_replay_section(log, series, listed), _plots_section(log, series, listed)]
+        body += _relative_section(log)
     events = [(f"{time:.1f}", event) for time, event in log.events]
     scenario = escape(json.dumps(log.scenario, indent=1))
     body += [
@@ -177,6 +179,12 @@ def _plots_section(log: FlightLog, series: Series, listed: list[Incident]) -> st
     )
     heading = f'<h2>Plots</h2><p class="key">{phase_key}</p>{_LINE_STYLES_HTML}'
     return heading + grid(flight_plots(log, series, [each.time for each in listed]))
+
+
+def _relative_section(log: FlightLog) -> Iterator[str]:
+    if log._localization:
+        note, figures = relative_plots(log)
+        yield f'<h2>Relative poses</h2><p class="note">{escape(note)}</p>{grid(figures)}'
 
 
 def _links_section(log: FlightLog) -> str:

@@ -142,8 +142,11 @@ class Recording:
 
     def add_signals(self, at: float, drone: int, signals: Mapping[str, float]) -> None:
         """Record the signals of one of a bridge's states."""
-        message = self._header(at) | {"name": list(signals), "position": list(signals.values())}
-        self._write(f"/{self._names[drone]}/signals", _NAMED_NUMBERS, at, message)
+        self._add_numbers(at, drone, "signals", signals)
+
+    def _add_numbers(self, at: float, drone: int, topic: str, values: Mapping[str, float]) -> None:
+        message = self._header(at) | {"name": list(values), "position": list(values.values())}
+        self._write(f"/{self._names[drone]}/{topic}", _NAMED_NUMBERS, at, message)
 
     def add_condition(self, at: float, drone: int, condition: Condition) -> None:
         """Record a change of a bridge's stage or fault."""
@@ -227,9 +230,9 @@ def read_log(path: Path) -> FlightLog:
         elif topic == _PHASES_TOPIC:  # the last message of a frame
             log.frames.append(_frame(at, positions, commands, json.loads(message.data)))
             positions = np.full(positions.shape, np.nan)
-        elif quantity == "signals":
-            signals = dict(zip(message.name, message.position, strict=False))
-            log.signals[drone_index[name]].add(at, signals)
+        elif quantity in ("signals", "localization"):
+            kept = log.signals if quantity == "signals" else log._localization
+            kept[drone_index[name]].add(at, dict(zip(message.name, message.position, strict=False)))
         elif quantity == "condition" and (condition := codec.decode(Condition, message.data)):
             log.conditions.setdefault(drone_index[name], []).append((at, condition))
         elif topic == _ORDER_TOPIC and (order := codec.decode(Order, message.data)):

@@ -28,6 +28,8 @@ def flight_verdict(outcome: Outcome, min_distance: float) -> str:
     sentences = [*_problems(outcome), _main_result(outcome)]
     if outcome.center_error is not None:
         sentences.append(f"{errors_text(outcome.edge_error, outcome.center_error).capitalize()}.")
+    if outcome.frame_drift is not None:
+        sentences.append(f"The frame drifted by up to {outcome.frame_drift:.2f} m.")
     sentences += _closest_approaches(outcome, min_distance)
     if outcome.unseen:
         durations = (f"{name} for {seconds:.1f} s" for name, seconds in outcome.unseen.items())

@@ -23,7 +23,8 @@ at twice that rate. f_k >= 0 is an allowance for a planned move, and is 0 once h
     tracked body    see bodies.py
 
 d is `Limits.kept_distance`, and m_j is the neighbour's keep-out margin. On GPS every gap is
-also less by the reported error along n (position_error.py). constraints.py gives f_k,
+also less by the reported error along n (position_error.py). On relative poses, those of the
+fence and the obstacles are less by the frame's drift too. constraints.py gives f_k,
 and how b_k is tightened for a neighbour that does not cooperate and for a vehicle that is not yet
 identified. Each b_k is capped at `max_speed`.
 
@@ -117,6 +118,7 @@ class SafetyFilter:
         self._applied_without_trim = self._command_without_trim
         # Set for drones whose link to PX4 has stalled, and who so fly on their last command.
         self.stalled = np.zeros(count, dtype=bool)
+        self._frame_drift: Array | None = None  # (rows, 2) m, on relative poses
         self._slot_velocity: Array | float = 0.0  # m/s
         self._dt = PERIOD
         self._under_other_law: Array | bool = False  # which may oscillate by that law's fault
@@ -140,6 +142,12 @@ class SafetyFilter:
         for drone in ratios.keys() & range(len(self.time_constant_ratio)):
             self.time_constant_ratio[drone] = np.clip(ratios[drone], 1.0, _MAX_TIME_CONSTANT_RATIO)
         self._adapt()
+
+    def _on_frame_drift(self, row: int, drift: tuple[float, float]) -> None:
+        """Take how far the frame may have moved at a drone: horizontally and vertically, in m."""
+        if self._frame_drift is None:
+            self._frame_drift = np.zeros((len(self._rows), 2))
+        self._frame_drift[row] = drift
 
     def pause(self) -> None:
         """Note a tick on which no drone flies this filter's commands."""
@@ -383,8 +391,14 @@ class SafetyFilter:
         """Say whether the commands surely meet every constraint that `_static` would give."""
         position = traffic.position.take(self._rows, 0)
         return traffic.bodies is None and self._broad_phase.clears(
-            command, position, self.stopping_points, floor, self._slowness, traffic.error
+            command, position, self.stopping_points, floor, self._slowness, self._error_in_room(traffic)
         )
+
+    def _error_in_room(self, traffic: Traffic) -> Array | None:
+        """Return each drone's error (rows, 2) against the fence and the obstacles, in m."""
+        error = None if traffic.error is None else traffic.error[self._rows]
+        drift = self._frame_drift
+        return error if drift is None else drift if error is None else error + drift
 
     def _new_trace(
         self, unlimited: Array, limited: Array, near: Array, traffic: Traffic
@@ -420,7 +434,7 @@ class SafetyFilter:
         """Return this tick's normals and bounds, for the fence, the obstacles and the bodies."""
         slowness = self._slowness
         position = traffic.position.take(self._rows, 0)
-        error = None if traffic.error is None else traffic.error[self._rows]
+        error = self._error_in_room(traffic)
         stop = self.stopping_points
         normals, bounds = constraints.normals_and_bounds(
             position, stop, floor, slowness, feedforward, error

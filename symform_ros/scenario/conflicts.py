@@ -27,7 +27,9 @@ _STEP_OPTIONS = {
 }
 _SCALE_NEEDS_POINTS = "this is for points. A shape is sized by its edge."
 _Z_DOWN_HEIGHT = -2.0  # m; a start this low is more likely meant with z down than on a slope
-_MAX_FAULT_SIZE = 10  # m, s or m/s. A heading error is in degrees.
+_MAX_FAULT_SIZE = 10  # m, s or m/s
+_FAULTS_IN_DEGREES = ("heading_error", "sensor_turned")
+_LEVEL_GROUND = 0.1  # m by which a start may be off z = 0, if the nodes are not told of it
 _CLIMB_FRACTIONS = np.linspace(0, 1, 20)  # of the take-off, at which obstacles are checked
 _MAX_NAMES_LISTED = 8  # in one message
 
@@ -44,6 +46,7 @@ def conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
     yield from _body_conflicts(scenario)
     yield from _fault_conflicts(scenario)
     yield from _election_conflicts(scenario)
+    yield from _sensing_conflicts(scenario)
     yield from _step_sequence_conflicts(scenario)
 
 
@@ -230,10 +233,10 @@ def _fault_conflicts(scenario: Scenario) -> _Conflicts:
             yield f"sim.faults.{index}.drone", f"a {fault.kind} is not one drone's. Remove this."
         size = fault.size or 0
         key = f"sim.faults.{index}.size"
-        if size < 0 and fault.kind not in ("clock_step", "heading_error"):
-            yield key, "only a clock_step or a heading_error can have a size below 0."
-        if abs(size) > _MAX_FAULT_SIZE and fault.kind != "heading_error":
-            yield key, f"only a heading_error can have a size beyond {_MAX_FAULT_SIZE}."
+        if size < 0 and fault.kind not in ("clock_step", *_FAULTS_IN_DEGREES):
+            yield key, "only a clock_step or an angle can have a size below 0."
+        if abs(size) > _MAX_FAULT_SIZE and fault.kind not in _FAULTS_IN_DEGREES:
+            yield key, f"only an angle can have a size beyond {_MAX_FAULT_SIZE}."
 
 
 def _election_conflicts(scenario: Scenario) -> _Conflicts:
@@ -247,6 +250,23 @@ def _election_conflicts(scenario: Scenario) -> _Conflicts:
     for index, fault in enumerate(scenario.sim.faults):
         if fault.kind == "leader_loss":
             yield f"sim.faults.{index}.kind", remedy
+
+
+def _sensing_conflicts(scenario: Scenario) -> _Conflicts:
+    if not scenario.uses_sightings:
+        return
+    if scenario.bodies:
+        yield "bodies", "relative poses have no capture to track them. Remove them."
+    for index, (_, _, height) in enumerate(scenario.starts):
+        if abs(height) > _LEVEL_GROUND:
+            yield f"drones.{index}.start", "relative poses need level ground. Start it at z = 0."
+    sensor = scenario._sensor
+    if sensor.message == "odometry" and len({sensor.topic_of(*p) for p in ("ab", "ac", "db")}) < 3:
+        yield "sensing.topic", "each pair needs its own. Put both {drone} and {other} in it."
+    for index, mount in enumerate(sensor.mounts):
+        is_shared = sensor.topic_of("a", "") == sensor.topic_of("b", "")
+        if is_shared and "{drone}" not in mount.frame:
+            yield f"sensing.mounts.{index}.frame", "the drones share a topic. Put {drone} in it."
 
 
 def _step_sequence_conflicts(scenario: Scenario) -> _Conflicts:

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from symform_ros.arrays import Array, Vector, vector
+from symform_ros._yaw import yawed
+from symform_ros.arrays import Array, Vector, minus, vector
 from symform_ros.control.formation import Formation
 from symform_ros.errors import command
 from symform_ros.scenario.fence import with_fence
@@ -19,6 +20,7 @@ _ROTOR_TIP_GAP = 0.1  # m between the rotor tips at the default min_distance, fo
 _START_SPACING_EDGES = 0.75  # default starts are at least so many edges apart,
 _START_SPACING_MARGIN = 0.6  # and at least so many m more than min_distance
 _MAX_POLYGON_ON_GRID = 12  # drones; a larger polygon starts on a ring
+_RELATIVE_TOLERANCE = 0.1  # edges: about three times the usual error on sightings
 
 
 def with_defaults(scenario: Scenario) -> Scenario:
@@ -28,7 +30,41 @@ def with_defaults(scenario: Scenario) -> Scenario:
     if scenario.elects_coordinator and "control.consensus" not in scenario.given:
         scenario = replace(scenario, control=replace(scenario.control, consensus="onboard"))
     scenario = _with_default_min_distance(scenario)
-    return _with_fleet(scenario)
+    scenario = _with_fleet(scenario)
+    if not scenario.uses_sightings:
+        return scenario
+    if "formation.tolerance" not in scenario.given:
+        formation = replace(scenario.formation, tolerance=_RELATIVE_TOLERANCE)
+        scenario = replace(scenario, formation=formation)
+    return _in_fleet_frame(scenario)
+
+
+def _without_starts(scenario: Scenario) -> Scenario:
+    """Return what the nodes are told. On relative poses, a grid stands for the starts."""
+    if not scenario.uses_sightings:
+        return scenario
+    starts = _grid(len(scenario.drones)) * _min_start_spacing(scenario)
+    drones = tuple(
+        replace(drone, start=vector(start), yaw_deg=None, hovering=None)
+        for drone, start in zip(scenario.drones, starts - starts.mean(axis=0), strict=True)
+    )
+    return replace(scenario, drones=drones, placed=False, spares=())
+
+
+def _in_fleet_frame(scenario: Scenario) -> Scenario:
+    """Move and turn the starts, so that their centroid is the origin and the first faces x."""
+    east, north, _ = np.mean(scenario.starts, axis=0).tolist()
+    turn_deg = scenario.drones[0].yaw_deg or 0.0
+
+    def moved(drone: Drone) -> Drone:
+        if drone.start is None:
+            return drone
+        start = yawed(minus(drone.start, (east, north, 0.0)), -math.radians(turn_deg))
+        yaw_deg = math.remainder((drone.yaw_deg or 0.0) - turn_deg, 360)
+        return replace(drone, start=start, yaw_deg=yaw_deg)
+
+    drones = tuple(map(moved, scenario.drones))
+    return replace(scenario, drones=drones, spares=tuple(map(moved, scenario.spares)))
 
 
 def start_beside(scenario: Scenario) -> Vector:
@@ -132,7 +168,12 @@ def _default_starts(scenario: Scenario, formation: Formation) -> Array:
     if formation.is_polygon and count > _MAX_POLYGON_ON_GRID:
         starts = spacing * regular_ring(count)
     else:
-        row, column = np.divmod(np.arange(count), math.ceil(math.sqrt(count)))
-        starts = spacing * np.stack([column, row, np.zeros(count)], axis=1)
+        starts = spacing * _grid(count)
     centered: Array = starts - (starts.min(axis=0) + starts.max(axis=0)) / 2
     return centered + np.array([*formation.center[:2], 0])
+
+
+def _grid(count: int) -> Array:
+    """Return points (count, 3) on a square grid, 1 apart."""
+    row, column = np.divmod(np.arange(count), math.ceil(math.sqrt(count)))
+    return np.stack([column, row, np.zeros(count)], axis=1)

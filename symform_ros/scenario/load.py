@@ -47,6 +47,7 @@ _OMITTED_DEFAULTS = {
     "dead_zones": (),
     "coordinator": Control.coordinator,
     "without_station": Safety.without_station,
+    "sensing": Scenario.sensing,
 }
 _MAX_VERSION_DIGITS = 9  # no more are read, since Python refuses to convert a very long number
 
@@ -163,6 +164,8 @@ def _dumped_section(scenario: Scenario, pairs: list[tuple[str, Any]]) -> dict[st
         section["trajectories"] = _resolved(scenario, files)
     elif files:
         section["trajectories"] = {drone: _resolved(scenario, name) for drone, name in files}
+    if "dropout" in section:  # a sensor's rate has another default than that of the poses
+        section["rate"] = fields["rate"]
     if not scenario.placed:
         section.pop("start", None)
     return section

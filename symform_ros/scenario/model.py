@@ -19,6 +19,7 @@ from symform_ros.errors import InputError, did_you_mean
 from symform_ros.safety.limits import Limits
 from symform_ros.safety.obstacles import Solid
 from symform_ros.safety.polygon import Polygon
+from symform_ros.scenario._sensing import SENSING, SENSORS, OdometryDrift, Sensing
 from symform_ros.scenario.kinds import (
     AnyKeys,
     ByName,
@@ -40,18 +41,20 @@ from symform_ros.shapes.shape import MAX_DRONES
 
 FORMAT_VERSION = 1
 MAX_DURATION = 36_000  # s
-ESTIMATE_SOURCES = ("px4", "px4_shared", "gps")
+ESTIMATE_SOURCES = ("px4", "px4_shared", "gps", "relative")
 CAPTURE_SOURCES = (
     "vrpn_mocap", "vicon_receiver", "vicon_receiver_mm", "vicon_bridge", "vicon_bridge_transform",
     "mocap4ros2", "motion_capture_tracking", "motion_capture_tracking_v2", "pose_stamped",
     "odometry", "tf",
 )  # fmt: skip
 GPS_FAULT_KINDS = ("gps_jump", "gps_degraded", "height_drift")
+_SENSOR_FAULT_KINDS = ("sensor_loss", "sensor_turned", "sensor_outliers", "wrong_identity")
+_ODOMETRY_FAULT_KINDS = ("odometry_jump", "odometry_slide", "odometry_loss")
 FAULT_KINDS = (
     "pose_loss", "pose_zero", "pose_jump", "link_loss", "stuck", "pilot_takeover", "low_battery",
     "coordinator_loss", "pose_freeze", "pose_slide", "pose_delay", "pose_lag", "process_loss",
     "network_outage", "clock_step", *GPS_FAULT_KINDS, "heading_error", "thrust_loss",
-    "leader_loss", "partition",
+    "leader_loss", "partition", *_SENSOR_FAULT_KINDS, *_ODOMETRY_FAULT_KINDS,
 )  # fmt: skip
 MAX_FENCE_CORNERS = 100
 HOVER_HEIGHT = 0.6  # m from which a simulated drone starts in the air, unless `hovering` is false
@@ -105,7 +108,9 @@ class FormationSpec:
     )
     rpy_deg: Vector = key((0.0, 0.0, 0.0), _ANGLES, "Turns about the world's x, y and z, in order")
     faces: str = key("all", Choice(("all", "tree")), "Use every face, or the paper's minimal tree")
-    tolerance: float = key(0.025, Number(0.001, 0.5), "Error that counts as formed, in edges")
+    tolerance: float = key(
+        0.025, Number(0.001, 0.5), "Error that counts as formed, in edges. 0.1 on relative poses"
+    )
     points: tuple[Vector, ...] | None = key(None, _POINTS, "Instead of a shape: any points, in m")
     scale: float = key(1.0, SCALE, "Factor by which the points are multiplied")
     heading: float | str | None = key(
@@ -316,7 +321,9 @@ class Poses:
     """Where positions come from."""
 
     source: str = key(
-        "px4", Choice(ESTIMATE_SOURCES + CAPTURE_SOURCES), "PX4's estimate, or a capture driver"
+        "px4",
+        Choice(ESTIMATE_SOURCES + CAPTURE_SOURCES),
+        "PX4's estimate, alone or with sightings, or a capture driver",
     )
     topic: str | None = key(None, _TOPIC, "The driver's topic, if not its usual one")
     units: str | None = key(None, Choice(("m", "mm")), "The driver's units, if not its usual ones")
@@ -490,6 +497,9 @@ class Sim:
     dead_zones: tuple[_DeadZone, ...] = key(
         (), Items(Section(_DeadZone), 0, 20), "Boxes in which the capture sees nothing"
     )
+    odometry: OdometryDrift | None = key(
+        None, Section(OdometryDrift), "Simulated with source px4 or relative, and assumed of that"
+    )
 
 
 @dataclass(frozen=True)
@@ -522,6 +532,9 @@ class Scenario:
     parameter_files: tuple[tuple[str, Path], ...] = field(default=(), compare=False)
     law_file: str = ""  # FILE.py:CLASS, from --law. No scenario file can set it.
     bodies: tuple[Body, ...] = key((), Items(Section(Body), 0, 10), "Tracked, and kept clear of")
+    sensing: str | Sensing = key(
+        "infrared_uwb", SENSING, "For relative poses: the keys below, or a sensor's name"
+    )
 
     def index_of(self, name: str) -> int:
         """Return a drone's index in `drones`, or raise InputError."""
@@ -579,6 +592,24 @@ class Scenario:
     def uses_capture(self) -> bool:
         """Whether poses come from a motion-capture driver."""
         return self.poses.source in CAPTURE_SOURCES
+
+    @property
+    def uses_sightings(self) -> bool:
+        """Whether poses come from the drones' odometry and their sightings of each other."""
+        return self.poses.source == "relative"
+
+    @property
+    def _sensor(self) -> Sensing:
+        return SENSORS[self.sensing] if isinstance(self.sensing, str) else self.sensing
+
+    @property
+    def _odometry(self) -> OdometryDrift:
+        return self.sim.odometry or OdometryDrift()
+
+    @property
+    def _has_visual_odometry(self) -> bool:
+        """Whether the stand-in for PX4 flies on it, in place of GPS."""
+        return self.uses_sightings or (self.poses.source == "px4" and bool(self.sim.odometry))
 
     @property
     def network(self) -> Network:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from symform_ros.flight._sightings import Sighting
 from symform_ros.flight._transport import Channel, Message, Topic
 from symform_ros.flight.formation._wiring import FormationWiring
 from symform_ros.flight.formation.controller import FormationController
@@ -34,6 +35,9 @@ class Computer:
         self.formation = FormationWiring(scenario, drones)
         self._formation_inbox: list[Message] = []
         self._subscriptions = Subscriptions(self.formation.channels)
+        self._bridge_subscriptions = {
+            drone: Subscriptions(wiring.channels) for drone, wiring in self._bridge_wirings.items()
+        }
         self.channels: dict[Channel, list[list[Message]]] = {}  # and the inboxes of each
         self._connect()
 
@@ -64,7 +68,17 @@ class Computer:
         run = wiring.react if react else wiring.step
         outbox = [] if drone in self.stopped else run(self.now, inbox)
         inbox.clear()
+        if self._bridge_subscriptions[drone].update(wiring.channels, self.now):
+            self._connect()
         return outbox
+
+    def _reads_sightings(self, drone: int, other: int) -> bool:
+        return (Topic.SIGHTING, other) in self._bridge_subscriptions[drone].channels
+
+    def _deliver_sighting(self, drone: int, sighting: Sighting) -> None:
+        """Give one bridge what its own drone's sensor saw, stamped on this computer's clock."""
+        sighting.stamp = self.clock.at(sighting.stamp)
+        self._bridge_inboxes[drone].append((Topic.SIGHTING, sighting.other, sighting))
 
     def run_formation(self) -> Sequence[Message]:
         """Step the formation controller, and return its outbox."""
@@ -82,8 +96,8 @@ class Computer:
 
     def _connect(self) -> None:
         channels = defaultdict(list)
-        for drone, wiring in self._bridge_wirings.items():
-            for channel in wiring.channels:
+        for drone, subscriptions in self._bridge_subscriptions.items():
+            for channel in subscriptions.channels:
                 channels[channel].append(self._bridge_inboxes[drone])
         for channel in self._subscriptions.channels:
             channels[channel].append(self._formation_inbox)

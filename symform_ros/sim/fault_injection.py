@@ -4,7 +4,13 @@ import math
 
 from symform_ros.flight.messages import Order, Phase
 from symform_ros.planning.design import Design
-from symform_ros.scenario.model import GPS_FAULT_KINDS, InjectedFault, Scenario
+from symform_ros.scenario.model import (
+    _ODOMETRY_FAULT_KINDS,
+    _SENSOR_FAULT_KINDS,
+    GPS_FAULT_KINDS,
+    InjectedFault,
+    Scenario,
+)
 
 DEFAULT_JUMP = 2.0  # m
 DEFAULT_SIZES = {
@@ -18,6 +24,11 @@ DEFAULT_SIZES = {
     "height_drift": 1.4,  # m
     "heading_error": 90.0,  # degrees
     "thrust_loss": 0.5,  # m/s
+    "sensor_turned": 20.0,  # degrees
+    "sensor_outliers": 0.2,  # the share of the sightings
+    "wrong_identity": 0.05,  # the same
+    "odometry_jump": DEFAULT_JUMP,
+    "odometry_slide": 0.3,  # m/s
 }
 _CAPTURE_ONLY_KINDS = ("pose_slide", "pose_delay", "pose_lag")
 _DEFAULT_TAKEOVER_DURATION = 5.0  # s for which a safety pilot hovers before landing
@@ -40,6 +51,10 @@ def late_faults(design: Design) -> list[str]:
             warnings.append(f"{fault.kind} does nothing unless poses.source is a capture driver.")
         if fault.kind in GPS_FAULT_KINDS and scenario.uses_capture:
             warnings.append(f"{fault.kind} does nothing while poses.source is a capture driver.")
+        if fault.kind in _SENSOR_FAULT_KINDS and not scenario.uses_sightings:
+            warnings.append(f"{fault.kind} does nothing unless poses.source is relative.")
+        if fault.kind in _ODOMETRY_FAULT_KINDS and not scenario._has_visual_odometry:
+            warnings.append(f"{fault.kind} does nothing unless poses.source is relative.")
     for body in scenario.bodies:
         if body.path is None:
             warnings.append(f"{body.name} has no path, so no simulation has it.")

@@ -143,7 +143,7 @@ class SimulatedFlight:
         self.network.advance(world.now, world.active_faults)
         self._send_world_messages(messages)
         for drone, computer in enumerate(self.computer_of):
-            self._send(computer, computer.run_bridge(drone))
+            self._run_bridge(computer, drone)
         for coordinator in self._coordinators:
             self._run_coordinator(coordinator)
         for computer in self.computers:
@@ -153,13 +153,19 @@ class SimulatedFlight:
         self._ticks += 1
 
     def _send_world_messages(self, messages: list[tuple[int, Any]]) -> None:
-        """Send PX4's messages and the capture's poses. The bodies' indices follow the drones'."""
+        """Send what PX4, the capture and the sensors say. The bodies' indices follow the drones'."""
         for index, message in messages:
             if isinstance(message, Pose):
                 capture = Capture([message], (message.stamp,))
                 self._publish(_CAPTURE, (Topic.CAPTURE, index, capture))
             else:
                 self._publish(index, (Topic.FROM_PX4, index, (type(message), message)))
+        for drone, sighting in self.world._sightings(self._reads_sightings):
+            computer = self.computer_of[drone]
+            self.network.send(drone, computer.place, computer._deliver_sighting, drone, sighting)
+
+    def _reads_sightings(self, drone: int, other: int) -> bool:
+        return self.computer_of[drone]._reads_sightings(drone, other)
 
     def _run_formation(self, computer: Computer) -> None:
         """Step a formation controller, and have its bridges answer with their setpoints."""
@@ -169,7 +175,14 @@ class SimulatedFlight:
         if computer.channels is not channels:
             self._subscribers.clear()
         for drone in computer.drones:
-            self._send(computer, computer.run_bridge(drone, react=True))
+            self._run_bridge(computer, drone, react=True)
+
+    def _run_bridge(self, computer: Computer, drone: int, react: bool = False) -> None:
+        channels = computer.channels
+        outbox = computer.run_bridge(drone, react)
+        if computer.channels is not channels:
+            self._subscribers.clear()
+        self._send(computer, outbox)
 
     def _send(self, computer: Computer, outbox: Sequence[Message]) -> None:
         """Send what one of a computer's nodes has to say."""

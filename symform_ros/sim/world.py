@@ -3,16 +3,23 @@
 import math
 import random
 from collections import deque
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from symform_ros._yaw import yawed
 from symform_ros.arrays import Array, Vector, plus, vector
 from symform_ros.control.vehicle import PERIOD
+from symform_ros.flight._sightings import Sighting
 from symform_ros.flight.px4_bridge import frames, px4
 from symform_ros.flight.px4_bridge.capture import Pose
 from symform_ros.scenario._ground import Ground
 from symform_ros.scenario.model import GPS_FAULT_KINDS, Scenario
+from symform_ros.sim._odometry_frame import OdometryFrame
+from symform_ros.sim._sensors import Sensors
+from symform_ros.sim._visual_odometry import VisualOdometry
 from symform_ros.sim.air import Air
 from symform_ros.sim.autopilot import Autopilot
 from symform_ros.sim.bodies import SimulatedBodies
@@ -57,6 +64,13 @@ class World:
         ]
         for autopilot, drone in zip(self.autopilots, scenario.drones, strict=True):
             autopilot.yaw = math.radians(drone.yaw_deg or 0)
+        self._sensors = Sensors(scenario) if scenario.uses_sightings else None
+        self._odometry_frames = [
+            OdometryFrame(VisualOdometry(scenario, drone), autopilot.estimator)
+            for drone, autopilot in enumerate(self.autopilots)
+            if scenario._has_visual_odometry
+        ]
+        self._true_poses: list[Pose] = []  # kept only with visual odometry
         self.faults = FaultInjector(scenario)
         self.bodies = SimulatedBodies(scenario, self.faults)
         self.active_faults: ActiveFaults = {}
@@ -92,6 +106,8 @@ class World:
         """Deliver a message to a drone's autopilot, unless it is lost."""
         if kind is px4.VehicleCommand and self._scalar_rng.random() < _COMMAND_LOSS_RATE:
             return
+        if kind is px4.TrajectorySetpoint and self._odometry_frames:
+            message = self._odometry_frames[drone].in_world(message)
         if self._link_delivers(drone):
             self.autopilots[drone].receive(kind, message, self.now)
 
@@ -107,6 +123,8 @@ class World:
         self._step_physics()
         sent: list[tuple[int, Any]] = self._capture_poses() + self.bodies.captures(now)
         positions, velocities = self._measured_state()
+        if self._odometry_frames:
+            self._true_poses = list(map(partial(Pose, now), positions, self.attitudes))
         for drone, autopilot in enumerate(self.autopilots):
             resting = not autopilot.armed
             autopilot.estimator.clock_step = self.active_faults.get((drone, "clock_step"), 0.0)
@@ -117,12 +135,26 @@ class World:
             estimate = autopilot.estimator.report(
                 positions[drone], velocities[drone], now, yaw, resting
             )
+            attitudes = self._step_visual_odometry(drone, estimate) if self._odometry_frames else ()
             if not self._motion_capture and (self.active_faults or self._frozen_estimates):
                 self._apply_pose_faults(drone, estimate)
-            for message in (estimate, *autopilot.publish(now)):
+            for message in (estimate, *attitudes, *autopilot.publish(now)):
                 if self._link_delivers(drone):
                     sent.append((drone, message))
         return sent
+
+    def _sightings(self, is_read: Callable[[int, int], bool]) -> list[tuple[int, Sighting]]:
+        """Return (drone, sighting) for what the sensors deliver. Call it after each `step`."""
+        if self._sensors is None:
+            return []
+        return self._sensors.step(self.now, self._true_poses, self.active_faults, is_read)
+
+    def _step_visual_odometry(self, drone: int, estimate: px4.VehicleLocalPosition) -> list[Any]:
+        """Move the estimate into the odometry's frame. Return the attitude, if it is needed."""
+        truth = self._true_poses[drone]
+        self._odometry_frames[drone].feed(truth, self.active_faults)
+        attitude = self._odometry_frames[drone].report(estimate, truth.attitude)
+        return [attitude] if self._sensors else []
 
     def _new_estimator(self, drone: int) -> Estimator:
         start = self._scenario.starts[drone]
@@ -133,13 +165,17 @@ class World:
             origin = (0.0, 0.0, 0.0)
         else:
             origin = (start[0], start[1], start[2] + height_error)
-        uses_vision = self._motion_capture is not None
+        uses_vision = self._motion_capture is not None or self._scenario._has_visual_odometry
         estimator = Estimator(origin, uses_vision, poses.origin or WORLD_ORIGIN)
         estimator.clock = Clock.random(self._scenario, f"px4 {drone}")
         estimator.gps = Gps(random.Random(f"gps {self._scenario.sim.seed} {drone}"))
-        estimator.vision_delay = PERIOD * round(poses.delay / PERIOD)
+        if self._motion_capture:
+            estimator.vision_delay = PERIOD * round(poses.delay / PERIOD)
         if uses_vision:
             estimator.drift = vector(self._array_rng.normal(0, _IMU_BIAS_SIGMA, 3))
+        if self._scenario.uses_sightings:  # the IMU turns with the drone
+            yaw = math.radians(self._scenario.drones[drone].yaw_deg or 0)
+            estimator.drift = yawed(estimator.drift, yaw)
         return estimator
 
     def _link_delivers(self, drone: int) -> bool:
@@ -190,7 +226,7 @@ class World:
         autopilots = self.autopilots
         pairs = list(zip(autopilots, heights, strict=True))
         setpoints = np.array([autopilot.fly(height, self.now) for autopilot, height in pairs])
-        if self._motion_capture or self._has_gps_faults:
+        if self._motion_capture or self._odometry_frames or self._has_gps_faults:
             # PX4 controls its estimate, so an airborne drone is off by the estimate's error.
             errors = np.array([autopilot.estimator.velocity_error for autopilot in autopilots])
             airborne = np.array(heights) > 0
@@ -225,10 +261,10 @@ class World:
     def _measured_state(self) -> tuple[Any, Any]:
         """Return the positions and the velocities that the estimators are given.
 
-        The scenario's noise and delay belong to its pose source, so with motion capture these
-        have neither.
+        The scenario's noise and delay belong to its pose source, so with motion capture or visual
+        odometry these have neither.
         """
-        if self._motion_capture:
+        if self._motion_capture or self._odometry_frames:
             return _tuples(self.positions), _tuples(self.quadcopters.velocity)
         self._delay_line.append(self._noisy_state())
         return self._delay_line.popleft()

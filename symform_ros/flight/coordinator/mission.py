@@ -17,6 +17,7 @@ from symform_ros.flight.coordinator.context import WORKING_PHASES, MissionContex
 from symform_ros.flight.coordinator.jobs import Answer, Job, Request, Runner, run_at_once
 from symform_ros.flight.messages import IN_THE_AIR, Consensus, Order, Phase, Plan, Script
 from symform_ros.planning.design import Design
+from symform_ros.scenario.defaults import _without_starts
 from symform_ros.scenario.model import FormationSpec, Step
 
 _UPDATE_PERIOD = 0.1  # s between updates of the state machine
@@ -45,6 +46,8 @@ class Mission:
         runner: Runner = run_at_once,
         on_board: bool = False,
     ) -> None:
+        if design.scenario.uses_sightings:
+            design = replace(design, scenario=_without_starts(design.scenario))
         if on_board:
             design = _landing_without_station(design)
         self._context = MissionContext(

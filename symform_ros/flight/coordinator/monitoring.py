@@ -11,7 +11,7 @@ from symform_ros.flight.coordinator._state import HeldFor
 from symform_ros.flight.coordinator.context import WORKING_PHASES, MissionContext
 from symform_ros.flight.coordinator.roster import Roster
 from symform_ros.flight.faults import Alarm, DroneResponse, Fault, FleetResponse
-from symform_ros.flight.gps_limits import poor_fixes
+from symform_ros.flight.gps_limits import lacking_clearance, poor_fixes
 from symform_ros.flight.messages import IN_THE_AIR, Phase, Stage, State
 from symform_ros.scenario.model import Safety
 
@@ -71,6 +71,31 @@ def monitor_estimates(context: MissionContext, now: float) -> None:
             context.respond(Alarm.of(Fault.POSITION_RESET, drone=name, size=size), now)
     entries = tuple((drone, *error) for drone, error in sorted(errors.items()) if any(error))
     context.observe(errors=entries)
+
+
+def _monitor_drift(context: MissionContext, now: float) -> None:
+    """Land while the fence and the obstacles still leave room for the frame's drift."""
+    scenario = context.scenario
+    plan = context.navigator.plan
+    if plan is None or not scenario.uses_sightings:
+        return
+    formation = plan.formation(context.order.aim())
+    slots = formation.points + formation.center
+    for drone, slot in zip(plan.members, slots, strict=True):
+        state = context.roster.state(drone, now)
+        report = context.roster.report(drone, now)
+        if not (state and state.localization and report and drone in context.roster.members):
+            continue
+        places = [("in its slot", slot, state.localization.drift)]
+        if report.pad:
+            above_pad = np.array([*report.pad[:2], scenario.safety.takeoff_height])
+            places.append(("at its start", above_pad, (state.localization.drift_at_pad[0], 0.0)))
+        for where, place, drift in places:
+            if lacking_clearance(scenario.limits, place[None], drift) > 0:
+                name = scenario.names[drone]
+                alarm = Alarm.of(Fault.FRAME_DRIFT, drift=max(drift), drone=name, where=where)
+                context.respond(alarm, now)
+                return
 
 
 def monitor_flight(context: MissionContext, now: float) -> None:

@@ -48,6 +48,8 @@ def update(context: MissionContext, now: float) -> None:
     monitoring._monitor_station(context, now)
     monitoring.monitor_estimates(context, now)
     if context.phase in IN_THE_AIR:
+        monitoring._monitor_drift(context, now)
+    if context.phase in IN_THE_AIR:
         monitoring.monitor_flight(context, now)
         monitoring.monitor_responses(context, now)
     elif context.phase in (Phase.LANDING, Phase.KILL):

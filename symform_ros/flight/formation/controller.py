@@ -33,6 +33,7 @@ from symform_ros.flight.messages import (
     State,
 )
 from symform_ros.safety.interventions import Intervention
+from symform_ros.scenario.defaults import _without_starts
 from symform_ros.scenario.laws import fleet_law
 from symform_ros.scenario.model import Scenario
 
@@ -52,6 +53,7 @@ class FormationController:
     """
 
     def __init__(self, scenario: Scenario, rows: list[int]) -> None:
+        scenario = _without_starts(scenario)
         self._scenario = scenario
         self._rows = np.array(rows)
         self.tracks = Tracks(len(scenario.drones), _least_delays(scenario, rows))
@@ -128,6 +130,8 @@ class FormationController:
         self._pipeline.under_control[row] = not stopped
         self._pipeline.safety_filter.stalled[row] = state.stalled
         self._pipeline.landing.drifting[row] = state.drifting
+        if state.localization:
+            self._pipeline.safety_filter._on_frame_drift(row, state.localization.drift)
 
     def on_stage(self, row: int, stage: Stage) -> None:
         """Take only its stage."""

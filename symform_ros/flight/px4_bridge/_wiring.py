@@ -1,12 +1,13 @@
 """Where each of a bridge's messages goes. The bridge node and the simulator both run this."""
 
 from collections.abc import Sequence
+from itertools import product
 
 from symform_ros._timer import Periodic
 from symform_ros.flight._pose import Pose
 from symform_ros.flight._transport import STATION, Channel, Message, Topic, from_any_host
 from symform_ros.flight._votes import Kill
-from symform_ros.flight.messages import State
+from symform_ros.flight.messages import Stage, State
 from symform_ros.flight.px4_bridge.bridge import Bridge
 from symform_ros.flight.px4_bridge.states import RESEND_PERIOD
 from symform_ros.scenario.model import Scenario
@@ -31,7 +32,12 @@ class BridgeWiring:
         if obedient and scenario.elects_coordinator:
             channels |= from_any_host(Topic.VOTE_REQUEST, len(scenario.drones))
             channels |= from_any_host(Topic.KILL, len(scenario.drones))
-        self.channels = frozenset(channels)
+        if scenario.uses_sightings:
+            channels |= {(Topic.BEACON, d) for d in range(len(scenario.drones)) if d != drone}
+        self._fixed_channels = frozenset(channels)
+        self._neighbours: frozenset[int] = frozenset()
+        self.channels = self._fixed_channels  # they change only on relative poses
+        self._update_channels()
         self._kill_period = Periodic(RESEND_PERIOD)
 
     @property
@@ -52,6 +58,10 @@ class BridgeWiring:
             bridge.pose_monitor.on_capture(self._captured, now)
             self._captured = []
         outbox: list[Message] = []
+        if localizer := bridge._localizer:
+            if broadcast := localizer.step(bridge.stage is not Stage.GROUND, now):
+                outbox.append((Topic.BROADCAST, drone, broadcast))
+                self._update_channels()
         for message in bridge.step(now):
             if isinstance(message, Pose):
                 outbox.append((Topic.POSE, drone, message))
@@ -94,3 +104,12 @@ class BridgeWiring:
                 bridge._on_vote_request(message, now)
             elif topic is Topic.KILL:
                 bridge._on_kill(message.run, now)
+            elif bridge._localizer:
+                bridge._localizer.take(message, now)
+
+    def _update_channels(self) -> None:
+        localizer = self.bridge._localizer
+        if localizer and localizer.wanted != self._neighbours:
+            self._neighbours = localizer.wanted
+            topics = (Topic.BROADCAST, Topic.SIGHTING)
+            self.channels = self._fixed_channels.union(product(topics, self._neighbours))

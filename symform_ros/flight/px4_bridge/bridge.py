@@ -19,6 +19,7 @@ from symform_ros.flight.px4_bridge.context import HANDOVER_HEIGHT, BridgeContext
 from symform_ros.flight.px4_bridge.heading import HeadingHold, wanted_yaw
 from symform_ros.flight.px4_bridge.link_meters import LinkMeters
 from symform_ros.flight.readiness import fleet_checksum
+from symform_ros.scenario.defaults import _without_starts
 from symform_ros.scenario.model import Scenario
 
 STATE_PERIOD = 0.1  # s
@@ -38,7 +39,9 @@ class Bridge:
     """
 
     def __init__(self, scenario: Scenario, index: int) -> None:
+        scenario = _without_starts(scenario)
         self._context = BridgeContext(scenario, index)
+        self._localizer = self._context.localizer
         self._state: states.BridgeState = states.Ground(self._context, 0.0)
         self._heading = HeadingHold()
         self._error_trend = gps.ErrorTrend()
@@ -78,6 +81,8 @@ class Bridge:
         """Take one of px4.OUTPUTS, or the px4_msgs message of the same name."""
         if kind is px4.VehicleLocalPosition:
             self._on_estimate(cast(px4.VehicleLocalPosition, message), now)
+        elif kind is px4.VehicleAttitude and self._localizer:
+            self._localizer.odometry.on_attitude(cast(px4.VehicleAttitude, message))
         elif kind is px4.VehicleStatus:
             self._on_status(cast(px4.VehicleStatus, message), now)
         elif kind is px4.BatteryStatus:
@@ -88,7 +93,7 @@ class Bridge:
             self.link.failsafe_flags = cast(px4.FailsafeFlags, message)
         elif kind is px4.EstimatorStatusFlags:
             self.link.estimator_flags = cast(px4.EstimatorStatusFlags, message)
-        elif kind is px4.SensorGps and not self._context.scenario.uses_capture:
+        elif kind is px4.SensorGps and self._context.may_use_gps:
             self.link.gps = cast(px4.SensorGps, message)
             self.link.last_fix = self.link.gps if gps.has_fix(self.link.gps) else self.link.last_fix
 
@@ -166,7 +171,8 @@ class Bridge:
         if self._state_period.is_due(now):
             error = self._position_error(ZERO)
             self._error_trend.update(error, self.armed, now)
-            self._context.drift.update(error[0], now)
+            if not self._localizer:  # whose error does not move the drone
+                self._context.drift.update(error[0], now)
             messages.append(self.meters.added_to(self.state(now), now))
         return messages
 
@@ -178,9 +184,10 @@ class Bridge:
             return None
         heading = self._heading
         acceleration = _LEVEL if math.isnan(velocity[0]) else px4.UNUSED
-        return px4.TrajectorySetpoint(
+        setpoint = px4.TrajectorySetpoint(
             velocity, acceleration=acceleration, yaw=heading.heading, yawspeed=heading.rate
         )
+        return self._localizer.in_own_frame(setpoint) if self._localizer else setpoint
 
     def state(self, now: float) -> State:
         """Return the message for the formation node and the coordinator."""
@@ -214,6 +221,7 @@ class Bridge:
             rejected=_to_centimetres(rejected) if rejected else None,
             telemetry=read_telemetry(context, now),
             voter=context.flight_ticket.voter if context.scenario.elects_coordinator else None,
+            localization=self._localizer.status(context.pad, now) if self._localizer else None,
         )
 
     def beacon(self, state: State, now: float) -> Beacon | None:
@@ -222,6 +230,8 @@ class Bridge:
 
     def _position_error(self, reset: Vector) -> tuple[float, float]:
         """Return the margin for PX4's estimate or for the poses' noise, whichever is wider."""
+        if self._localizer:
+            return self._localizer.error, self._localizer.error
         estimate = None if self._context.scenario.uses_capture else self.pose_monitor.estimate
         horizontal, vertical = gps.position_error(estimate, self.link.last_fix, reset)
         noise = round(self.pose_monitor.error_bound - gps._COVERED_ERROR, 2)
@@ -229,6 +239,8 @@ class Bridge:
 
     def _on_estimate(self, estimate: px4.VehicleLocalPosition, now: float) -> None:
         self.meters.px4.on_arrival(estimate.timestamp * 1e-6, now)
+        if self._localizer:
+            estimate = self._localizer.in_fleet_frame(estimate, now)
         self.pose_monitor.on_estimate(estimate, now)
         self.link.estimate = estimate
         self.link.estimate_times.append(now)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from symform_ros.flight.faults import Alarm, Fault
 from symform_ros.flight.messages import MESSAGE_TIMEOUT, Order, Phase
 from symform_ros.flight.px4_bridge import px4
+from symform_ros.flight.px4_bridge._localizer import Localizer
 from symform_ros.flight.px4_bridge._response_check import ResponseCheck
 from symform_ros.flight.px4_bridge.battery import BatteryMonitor
 from symform_ros.flight.px4_bridge.gps import DriftDetector
@@ -31,6 +32,8 @@ class BridgeContext:
         self._ground = Ground(scenario)
         self.link = Px4Link()
         self.pose_monitor = PoseMonitor(scenario, index)
+        self.localizer = Localizer(scenario, index) if scenario.uses_sightings else None
+        self.may_use_gps = not (scenario.uses_capture or scenario.uses_sightings)
         self.battery = BatteryMonitor(scenario)
         self.drift = DriftDetector()
         self.response_check = ResponseCheck(scenario, index, self.pose_monitor)
@@ -127,7 +130,9 @@ class BridgeContext:
 
     def failed_checks(self, now: float) -> tuple[str, ...]:
         """Return what keeps the drone from taking off."""
-        return tuple(drone_problems(self.scenario, self.index, self.link, self.pose_monitor, now))
+        unplaced = self.localizer.problem(now) if self.localizer else ""
+        monitor = self.pose_monitor
+        return tuple(drone_problems(self.scenario, self.index, self.link, monitor, now, unplaced))
 
     def loss_of_control_alarm(self, now: float) -> Alarm | None:
         """Return the fault that keeps the drone from following its commands, if there is one."""
@@ -155,6 +160,8 @@ class BridgeContext:
         """Return the fault for which a drone that is under control must land, if there is one."""
         if self.battery.fault is Fault.BATTERY_LOW:
             return Alarm.of(Fault.BATTERY_LOW)
+        if self.localizer and self.localizer.fault:
+            return Alarm.of(self.localizer.fault)
         if now - self.order_received_at > self.scenario.safety.coordinator_timeout:
             return Alarm.of(Fault.COORDINATOR_LOST)
         return None

@@ -102,6 +102,34 @@ def angle_between(a: Quaternion, b: Quaternion) -> float:
     return 2 * math.acos(min(abs(cosine), 1.0))
 
 
+def _product(a: Quaternion, b: Quaternion) -> Quaternion:
+    """Return the rotation b, followed by a."""
+    ax, ay, az, aw = a
+    bx, by, bz, bw = b
+    return (
+        aw * bx + ax * bw + ay * bz - az * by,
+        aw * by - ax * bz + ay * bw + az * bx,
+        aw * bz + ax * by - ay * bx + az * bw,
+        aw * bw - ax * bx - ay * by - az * bz,
+    )
+
+
+def _from_roll_pitch_yaw(roll: float, pitch: float, yaw: float) -> Quaternion:
+    """Return the attitude after turns about the fixed x, y and z, in that order."""
+    rolled = (math.sin(roll / 2), 0.0, 0.0, math.cos(roll / 2))
+    pitched = (0.0, math.sin(pitch / 2), 0.0, math.cos(pitch / 2))
+    return yawed(_product(pitched, rolled), yaw)
+
+
+def _interpolated(a: Quaternion, b: Quaternion, share: float) -> Quaternion:
+    """Return the attitude that is a share of the way between two close ones."""
+    product = a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3]
+    weight = math.copysign(share, product)
+    x, y, z, w = ((1 - share) * start + weight * end for start, end in zip(a, b, strict=True))
+    size = math.hypot(x, y, z, w)
+    return x / size, y / size, z / size, w / size
+
+
 def wrapped(angle: float) -> float:
     """Return the angle in [-pi, pi]."""
     return math.remainder(angle, math.tau)

@@ -76,6 +76,9 @@ class Origin:
         `expected` is the predicted position, or None until the drone begins to arm.
         """
         local = (e.y, e.x, -e.z)
+        if self._poses.source == "relative":  # it is in the fleet's frame already
+            self.distance_from_boot = 0.0
+            return local
         if self._poses.source == "gps" and self._poses.origin:
             if not _has_reference(e):
                 return None

@@ -35,9 +35,14 @@ _ARMING_FLAGS = {
 
 
 def drone_problems(
-    scenario: Scenario, index: int, link: Px4Link, pose_monitor: PoseMonitor, now: float
+    scenario: Scenario,
+    index: int,
+    link: Px4Link,
+    pose_monitor: PoseMonitor,
+    now: float,
+    unplaced: str = "",
 ) -> Iterator[str]:
-    """Yield what keeps one drone from taking off.
+    """Yield what keeps one drone from taking off. On relative poses, that may be `unplaced`.
 
     PX4's estimate rests on the link and the capture, and its arming checks rest on the estimate.
     So each is looked at only once those before it pass, and a failure names the first cause.
@@ -49,6 +54,8 @@ def drone_problems(
         causes.append("arming: it is already armed. Disarm it.")
     elif scenario.uses_capture:
         causes += _capture_problems(scenario, index, link, pose_monitor, now)
+    elif scenario.uses_sightings and not causes:
+        causes += filter(None, [_odometry_problem(link) or unplaced])
     yield from (
         causes
         or list(_estimator_problems(scenario, link, pose_monitor, now))
@@ -70,7 +77,8 @@ def needs_offboard(scenario: Scenario, link: Px4Link) -> bool:
         return False
     mode = status.nav_state_user_intention
     has_no_radio = bool(link.failsafe_flags and link.failsafe_flags.manual_control_signal_lost)
-    return mode != px4.OFFBOARD and (has_no_radio or (mode == px4.HOLD and scenario.uses_capture))
+    has_no_gps = scenario.uses_capture or scenario.uses_sightings
+    return mode != px4.OFFBOARD and (has_no_radio or (mode == px4.HOLD and has_no_gps))
 
 
 def _link_problems(root: str, link: Px4Link, monitor: PoseMonitor, now: float) -> Iterator[str]:
@@ -167,6 +175,15 @@ def _estimator_problems(
             f"estimator: PX4 is {distance:.1f} m from where it booted, so it may not "
             "be at its start. Put it there and reboot it. safety.land_at: start spares you that."
         )
+
+
+def _odometry_problem(link: Px4Link) -> str:
+    if unfused := _unfused(link.estimator_flags):
+        return (
+            f"estimator: PX4 does not fuse the {unfused} of any visual odometry. Start that. "
+            "`symform params` audits the parameters."
+        )
+    return ""
 
 
 def _reboot_problem(scenario: Scenario, error: float) -> str:

@@ -149,6 +149,14 @@ class VehicleLocalPosition:
 
 
 @dataclass(slots=True)
+class VehicleAttitude:
+    """PX4's attitude. `q` is (w, x, y, z), from body FRD to NED."""
+
+    timestamp: int
+    q: Sequence[float]
+
+
+@dataclass(slots=True)
 class VehicleLandDetected:
     """Whether PX4 thinks it is on the ground."""
 
@@ -216,6 +224,7 @@ OUTPUTS: dict[type, str] = {
     FailsafeFlags: "out/failsafe_flags",
     EstimatorStatusFlags: "out/estimator_status_flags",
     SensorGps: "out/vehicle_gps_position",
+    VehicleAttitude: "out/vehicle_attitude",
 }
 
 

@@ -1,0 +1,84 @@
+"""The messages of a fleet that flies on relative poses. docs/relative.md has the method."""
+
+from dataclasses import dataclass
+
+from symform_ros.arrays import ZERO, Vector
+
+MAX_NEIGHBOURS = 5  # that a drone chooses to track: no vertex of a catalogued solid has more edges
+BROADCAST_PERIOD = 0.1  # s
+BODY_FRAME = "{drone}/base_link"  # forward, left and up from the IMU
+ODOMETRY_FRAME = "{drone}/odom"  # PX4's local position, in ENU
+
+
+@dataclass(slots=True)
+class Sighting:
+    """A sensor to its drone's bridge: where it saw another drone."""
+
+    other: int
+    stamp: float  # s on the bridge's clock
+    frame: str
+    position: Vector  # m, in that frame
+    covariance: tuple[float, ...] = ()  # m^2: of the position, row by row, if the sensor gives it
+
+
+@dataclass(frozen=True)
+class MeanSighting:
+    """The mean of one BROADCAST_PERIOD's sightings of a drone, in the axes of the odometry.
+
+    The noise is a share of the range. To weigh it by the measured range would favour short ones.
+    """
+
+    age: float  # s before the broadcast's stamp
+    offset: Vector  # m from the observer's IMU
+    along: float  # the standard deviation along the line of sight, over the range
+    across: float  # that across it, over the range
+
+
+@dataclass(frozen=True)
+class Pair:
+    """What a drone tells one neighbour that it tracks."""
+
+    other: int
+    sighting: MeanSighting | None = None
+    # How fast it would move its own pose to agree with that neighbour: m/s, and rad/s of yaw.
+    correction: tuple[float, float, float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Broadcast:
+    """A bridge to the bridges of its neighbours, each BROADCAST_PERIOD."""
+
+    drone: int
+    stamp: float  # s on its own clock
+    odometry: Vector  # m: its position by its odometry, without the jumps
+    variances: tuple[float, float]  # all that its odometry has gathered: m^2, and rad^2 of yaw
+    marker: Vector = ZERO  # m from its IMU to what the others see, in the odometry's axes
+    # The rest holds only with `hops`: the number of pairs between it and the frame's source.
+    hops: int | None = None
+    position: Vector = ZERO  # m, in the fleet's frame
+    yaw: float = 0.0  # rad: of its odometry's axes, in that frame
+    first: Vector = ZERO  # m: where it takes the first drone to stand, until take-off
+    in_flight: bool = False  # whether it has begun to arm, and its flight is not over
+    has_diverged: bool = False  # whether its odometry has, so that the frame no longer rests on it
+    chosen: tuple[int, ...] = ()  # the drones that it asks to track it
+    pairs: tuple[Pair, ...] = ()  # those, and the drones that have chosen it
+
+
+@dataclass(frozen=True)
+class NeighbourEstimate:
+    """For the log: where a drone takes one neighbour to be. It names each in turn."""
+
+    other: int
+    age: float  # s
+    offset: Vector  # m, in its levelled axes: forward, left and up
+    sigma: Vector  # m: along the line of sight, level across it, and across both
+
+
+@dataclass(frozen=True)
+class Localization:
+    """Part of a bridge's state. Each drift is a (horizontal, vertical) bound, in m."""
+
+    sees: tuple[int, ...] = ()  # the drones that its sensor has lately seen
+    drift: tuple[float, float] = (0.0, 0.0)  # of the fleet's frame
+    drift_at_pad: tuple[float, float] = (0.0, 0.0)  # what that would be once it had flown home
+    estimate: NeighbourEstimate | None = None

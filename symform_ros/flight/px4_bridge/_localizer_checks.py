@@ -1,0 +1,56 @@
+"""The faults of a drone that flies on relative poses. Each makes it land."""
+
+import math
+
+from symform_ros._timer import Lasting
+from symform_ros.arrays import ZERO, Vector, plus, scaled
+from symform_ros.flight._sightings import BROADCAST_PERIOD
+from symform_ros.flight.faults import Fault
+from symform_ros.flight.messages import MESSAGE_TIMEOUT
+from symform_ros.flight.px4_bridge._neighbour import Neighbour
+from symform_ros.flight.px4_bridge._own_odometry import OwnOdometry
+
+_LOST_TIME = 5.0  # s without a sighting from either end of any pair
+_REJECTED_TIME = 3.0  # s for which its own sightings of most neighbours are gated out
+_MEMORY = 3.0  # s: the time constant over which the corrections are summed
+_SIGMAS = 6.0  # of the odometry's stated drift, beyond which it has diverged
+_SIGHTING_SIGMA = 0.04  # m that the sightings' noise puts into that sum
+
+
+class LocalizerChecks:
+    """One flight's checks. Call `update` once in a BROADCAST_PERIOD."""
+
+    def __init__(self, odometry: OwnOdometry) -> None:
+        self._odometry = odometry
+        self._variances = odometry.variances
+        self._correction = ZERO  # m
+        self._variance = 0.0  # m^2: what the stated drift gives each axis of that
+        self._unseen = Lasting()
+        self._rejected = Lasting()
+        self.fault: Fault | None = None
+
+    def update(
+        self, rate: Vector, neighbours: list[Neighbour], has_company: bool, now: float
+    ) -> tuple[float, float]:
+        """Take the rate at which the pose is corrected, in m/s. Return the new variances."""
+        before = self._variances
+        self._variances = self._odometry.variances
+        added = (self._variances[0] - before[0], self._variances[1] - before[1])
+        kept = 1 - BROADCAST_PERIOD / _MEMORY
+        self._correction = plus(scaled(self._correction, kept), scaled(rate, BROADCAST_PERIOD))
+        self._variance = kept**2 * self._variance + added[0]
+        limit = _SIGMAS * math.sqrt(self._variance + _SIGHTING_SIGMA**2)
+        # Sightings cannot be used without broadcasts, and a lost network is another fault.
+        heard = [each for each in neighbours if now - each.time < MESSAGE_TIMEOUT]
+        is_unseen = bool(heard) and all(now - each.seen_at > MESSAGE_TIMEOUT for each in heard)
+        sighted = [each for each in heard if now - each.own_sighting_at < MESSAGE_TIMEOUT]
+        is_rejected = 2 * sum(each.rejects_own_sightings for each in sighted) > len(sighted)
+        unseen_for = self._unseen.update(is_unseen and has_company, now)
+        if math.hypot(*self._correction) > limit:
+            self._odometry.has_diverged = True
+            self.fault = self.fault or Fault.ODOMETRY_DIVERGED
+        if self._rejected.update(is_rejected, now) > _REJECTED_TIME:
+            self.fault = self.fault or Fault.SIGHTINGS_REJECTED
+        if unseen_for > _LOST_TIME - MESSAGE_TIMEOUT:
+            self.fault = self.fault or Fault.SIGHTINGS_LOST
+        return added
