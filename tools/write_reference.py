@@ -16,6 +16,7 @@ from symform_ros.scenario.load import json_schema
 ROOT = Path(__file__).parents[1]
 MARK = "<!-- The table below is written by tools/write_reference.py. -->\n"
 END_MARK = "<!-- End of the written table. -->\n"
+SOURCES = {"capture": "Capture", "gps": "GPS", "relative": "Visual odometry"}
 KEY_TABLE_HEADER = "\n| Key | Default | Meaning |\n| --- | --- | --- |\n"
 
 
@@ -64,7 +65,7 @@ def parameter_table():
     """Return the table of PX4's parameters."""
     lines = ["", "| Parameter | With | Default | Set it to | Or | Why |", "| --- " * 6 + "|"]
     for row in (*px4_parameters.TABLE, px4_parameters.BAUD_RATE):
-        conditions = [{"capture": "Capture", "gps": "GPS"}.get(row.poses), _releases(row.releases)]
+        conditions = [SOURCES.get(row.poses), _releases(row.releases)]
         default = f"{row.default:.10g}"
         if earlier := row.earlier_defaults:
             default += f"; in {' and '.join(earlier)}, {next(iter(earlier.values()))}"

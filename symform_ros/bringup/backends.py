@@ -6,7 +6,12 @@ from dataclasses import replace
 
 from symform_ros.errors import InputError
 from symform_ros.scenario.load import dump_scenario, parse_scenario
-from symform_ros.scenario.model import FAULT_KINDS, Scenario
+from symform_ros.scenario.model import (
+    _ODOMETRY_FAULT_KINDS,
+    _SENSOR_FAULT_KINDS,
+    FAULT_KINDS,
+    Scenario,
+)
 from symform_ros.scenario.standby import with_standby
 from symform_ros.scenario.vehicles import Description, VehicleSpec
 
@@ -54,7 +59,13 @@ def for_backend(
         adapted = replace(adapted, vehicle="x500" if backend == "gazebo" else "px4")
     if backend != "hardware":
         use_capture = scenario.uses_capture and truth
-        adapted = _with_pose_source(adapted, "vicon_receiver" if use_capture else "px4")
+        if not scenario.uses_sightings:
+            adapted = _with_pose_source(adapted, "vicon_receiver" if use_capture else "px4")
+        elif not truth:
+            raise InputError(
+                f"{scenario.path}: poses: sightings are made from SIH's true poses, and this PX4 "
+                "was built without MAVLink to send them. Build it with MAVLink, or use Gazebo."
+            )
         adapted = _for_gazebo(adapted) if backend == "gazebo" else _for_sih(adapted)
         if _is_unset(scenario, "sim.speed"):
             speed = default_speed(backend, len(scenario.drones), len(os.sched_getaffinity(0)))
@@ -87,6 +98,8 @@ def sitl_notes(asked: Scenario, flown: Scenario, truth: bool) -> list[str]:
         ]
     elif flown.uses_capture:
         notes = ["The drones fly on simulated motion capture, without GPS."]
+    elif flown.uses_sightings:
+        notes = ["The drones fly on simulated visual odometry and sightings, without GPS."]
     else:
         notes = [
             "The drones fly on GPS, whose error may keep them from forming. "
@@ -139,11 +152,14 @@ def _not_simulated_in_sitl(scenario: Scenario) -> list[str]:
         "sim.velocity_bias": sim.velocity_bias,
         "sim.pose_noise": sim.pose_noise and not scenario.uses_capture,
         "sim.packet_loss": sim.packet_loss and not scenario.uses_capture,
+        "sim.odometry": sim.odometry and not scenario.uses_sightings,
     }
     supported_faults = {"coordinator_loss", "process_loss", "network_outage", "clock_step"}
     supported_faults |= {"leader_loss", "partition"}
     if scenario.uses_capture:
         supported_faults.update(SITL_FAULTS)
+    if scenario.uses_sightings:
+        supported_faults.update(_SENSOR_FAULT_KINDS, _ODOMETRY_FAULT_KINDS)
     faults = sorted({fault.kind for fault in sim.faults} - supported_faults)
     return [key for key, used in settings.items() if used] + faults
 

@@ -51,7 +51,7 @@ class Parameter:
     reason: str
     also: tuple[float, ...] = ()
     between: tuple[float, float] | None = None
-    poses: str = ""  # "capture" or "gps", if it matters only with that source
+    poses: str = ""  # "capture", "gps" or "relative", if it matters only with that source
     releases: tuple[str, ...] = RELEASES
     earlier_defaults: Mapping[str, float] = field(default_factory=dict)  # by release
     is_optional: bool = False  # whether some boards are built without it
@@ -409,6 +409,30 @@ _GPS = (
     *_DOWNWARD_SENSORS,
 )  # fmt: skip
 
+_VISUAL_ODOMETRY = (
+    *(row for row in _FAILSAFES if row.poses == "capture"),  # those for a drone without GPS
+    Parameter(
+        "EKF2_EV_CTRL", 0, 11,
+        "11 fuses the odometry's position, height and yaw. 15 adds its velocity.",
+        also=(15,), earlier_defaults=dict.fromkeys(_UP_TO_1_15, 15),
+    ),
+    Parameter("EKF2_HGT_REF", 1, 3, "3 takes the height from the odometry."),
+    Parameter("EKF2_GPS_CTRL", 7, 0, "A fix that comes and goes would move the estimate."),
+    Parameter("SYS_HAS_GPS", 1, 0, "At 0, PX4 neither reads a GPS nor waits for one."),
+    Parameter("EKF2_MAG_TYPE", 0, 5, "5 fuses no compass, whose errors would turn the frame."),
+    Parameter("SYS_HAS_MAG", 1, 0, "At 0, a disturbed compass does not prevent arming."),
+    *_DOWNWARD_SENSORS,
+    Parameter(
+        "EKF2_EVP_NOISE", 0.1, 0.05,
+        "The odometry's noise, in m. Much lower, and PX4 may take its drift for outliers.",
+        between=(0.02, 0.2),
+    ),
+    Parameter(
+        "EKF2_EV_DELAY", 0.0, None, "From the exposure to the stamp that PX4 is given, in ms.",
+        between=(0, 1000 * _MAX_VISION_DELAY),
+    ),
+)  # fmt: skip
+
 # Where two rows of one name apply, the later one holds.
 TABLE = (
     *_LINK,
@@ -417,6 +441,7 @@ TABLE = (
     *_ESTIMATOR,
     *(replace(row, poses="capture") for row in _CAPTURE),
     *(replace(row, poses="gps") for row in _GPS),
+    *(replace(row, poses="relative") for row in _VISUAL_ODOMETRY),
 )
 CAPTURE = {row.name: row.value for row in _CAPTURE if isinstance(row.value, int | float)}
 
@@ -480,10 +505,11 @@ def sitl_parameters(
         if name not in _SET_BY_SITL and (value := row.value_for(common)) is not None
     }
     parameters |= _SITL
-    if scenario.uses_capture and backend == "sih":
+    uses_vision = scenario.uses_capture or scenario.uses_sightings
+    if uses_vision and backend == "sih":
         parameters |= _SIH_CAPTURE
         parameters["EKF2_DELAY_MAX"] = 1000 * _longest_usual_delay(scenario)
-    elif scenario.uses_capture:
+    elif uses_vision:
         parameters |= _GAZEBO_CAPTURE
     elif backend == "gazebo":
         parameters |= _GAZEBO_GPS

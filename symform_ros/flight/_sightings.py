@@ -3,11 +3,22 @@
 from dataclasses import dataclass
 
 from symform_ros.arrays import ZERO, Vector
+from symform_ros.scenario._sensing import Mount
+from symform_ros.scenario.model import Scenario
 
 MAX_NEIGHBOURS = 5  # that a drone chooses to track: no vertex of a catalogued solid has more edges
 BROADCAST_PERIOD = 0.1  # s
-BODY_FRAME = "{drone}/base_link"  # forward, left and up from the IMU
-ODOMETRY_FRAME = "{drone}/odom"  # PX4's local position, in ENU
+
+
+def mounts_of(scenario: Scenario, drone: int) -> dict[str, Mount]:
+    """Return the sensors' frames on a drone by name, and last the drone's own."""
+    mounts = (*scenario._sensor.mounts, Mount("{drone}/base_link"))
+    return {each.frame.format(drone=scenario.names[drone]).lstrip("/"): each for each in mounts}
+
+
+def odometry_frame(scenario: Scenario, drone: int) -> str:
+    """Return the name of the frame of a drone's PX4: its local position, in ENU."""
+    return f"{scenario.names[drone]}/odom"
 
 
 @dataclass(slots=True)

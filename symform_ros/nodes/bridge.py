@@ -58,8 +58,10 @@ class BridgeNode(TickedNode):
         self._kill_service: Service | None = None
         if self._serves_kill:
             ros.advertise((Topic.KILL, index))
+        if scenario.uses_sightings:
+            ros.advertise((Topic.BROADCAST, index))
         from_px4 = partial(ros.put, Topic.FROM_PX4, index)
-        self._px4 = Px4Topics(self, drone.px4_path(fleet), scenario.uses_capture, from_px4)
+        self._px4 = Px4Topics(self, drone.px4_path(fleet), scenario, from_px4)
         ros.publishers[Topic.TO_PX4, index] = self._px4.publish
         ros.follow(self._wiring.channels)
         self._transport = ros.for_backend(backend, "bridge")
@@ -108,6 +110,7 @@ class BridgeNode(TickedNode):
             bridge.link.capture_advice = self._capture.advice if self._capture else ""
         outbox = self._wiring.step(now, inbox)
         self._transport.send(outbox)
+        self._transport.follow(self._wiring.channels)
         for topic, _, message in outbox:
             if topic is Topic.POSE:
                 self._show_pose(message)

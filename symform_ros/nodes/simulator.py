@@ -10,6 +10,7 @@ from symform_ros.arrays import Vector
 from symform_ros.flight.messages import Order, Phase, State
 from symform_ros.flight.px4_bridge import px4
 from symform_ros.flight.px4_bridge.capture import Pose
+from symform_ros.nodes.parts._sighting_topics import SightingPublishers
 from symform_ros.nodes.parts.world_topics import WorldTopics
 from symform_ros.nodes.runtime import streams, wire
 from symform_ros.nodes.runtime.ticked_node import TickedNode
@@ -45,8 +46,9 @@ class SimulatorNode(TickedNode):
             (index, kind): wire.px4_publisher(self, drone.px4_path(fleet), kind, wire.PX4_OUT)
             for index, drone in enumerate(scenario.drones)
             for kind in px4.OUTPUTS
-            if kind not in absent
+            if kind not in absent and (kind is not px4.VehicleAttitude or scenario.uses_sightings)
         }
+        self._sightings = SightingPublishers(self, scenario) if scenario.uses_sightings else None
         for index in range(len(scenario.drones)):
             self._subscribe_to_drone(scenario, index)
         wire.json_subscription(self, self.in_fleet(wire.ORDER), Order, self._on_order)
@@ -84,6 +86,8 @@ class SimulatorNode(TickedNode):
                 self._topics.capture(drone, message)
             elif send := self._send.get((drone, type(message))):
                 send(message)
+        if self._sightings:
+            self._sightings.publish(world._sightings(self._sightings.is_read), world.now)
         truth = zip(world.positions.tolist(), world.attitudes, strict=True)
         self._topics.tick(world.now, truth)
 

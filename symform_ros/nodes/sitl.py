@@ -1,5 +1,6 @@
 """The node beside PX4 SITL: it publishes time, true poses and capture, and paces the simulator."""
 
+import math
 import select
 import time
 from contextlib import suppress
@@ -13,6 +14,7 @@ from symform_ros.arrays import Vector
 from symform_ros.flight.messages import Order, Phase
 from symform_ros.flight.px4_bridge import px4
 from symform_ros.flight.px4_bridge.capture import Pose
+from symform_ros.nodes.parts._sitl_sensors import SitlSensors
 from symform_ros.nodes.parts.world_topics import WorldTopics
 from symform_ros.nodes.runtime import streams, wire
 from symform_ros.nodes.runtime.ticked_node import TickedNode
@@ -50,10 +52,13 @@ class SitlNode(TickedNode):
         super().__init__("clock", "sim", fleet=fleet)
         count = len(scenario.drones)
         simulators = simulator_names(scenario, backend)
-        self._truth = GazeboTruth(count) if backend == "gazebo" else SihTruth(scenario.starts)
+        # SIH's drones face north. On relative poses, that is the fleet's x.
+        turn = -math.pi / 2 if scenario.uses_sightings else 0.0
+        self._truth = GazeboTruth(count) if backend == "gazebo" else SihTruth(scenario.starts, turn)
         self._startup = Startup([d.file_name for d in scenario.drones], time.monotonic())
         self._clients = [Px4Client(logs, drone.file_name) for drone in scenario.drones]
         self._cameras = MotionCapture(scenario) if scenario.uses_capture else None
+        self._sensors = SitlSensors(self, scenario) if scenario.uses_sightings else None
         self._faults = FaultInjector(scenario)
         self._bodies = SimulatedBodies(scenario, self._faults)
         self._topics = WorldTopics(self, scenario)
@@ -123,6 +128,9 @@ class SitlNode(TickedNode):
         faults = self._faults.sizes(self.now)
         before = self.now
         for drone, pose in poses:
+            if self._sensors:  # only Gazebo's time is PX4's
+                px4_time = pose.stamp if isinstance(self._truth, GazeboTruth) else 0.0
+                self._sensors.send_odometry(drone, pose, px4_time, faults)
             pose.stamp = round(pose.stamp - self._start_stamps[drone], 6)
             # Gazebo is one simulator for all drones, and SIH is one for each.
             simulator = drone % len(self._simulator_times)
@@ -143,6 +151,8 @@ class SitlNode(TickedNode):
         if self.now > before:
             for index, body_pose in self._bodies.captures(self.now):
                 self._topics.capture(index, body_pose)
+            if self._sensors:
+                self._sensors.send_sightings(self._latest_poses, faults, self.now)
             truth = ((pose.position, pose.attitude) for pose in self._latest_poses)
             self._topics.tick(self.now, truth)
 

@@ -101,6 +101,8 @@ class ImpairedTransport:
         arrive = self._arrived.append
         if topic is Topic.CAPTURE:
             self._links._from_capture(arrive)(message)
+        elif topic is Topic.SIGHTING:  # the sensor is on the drone, as PX4 is
+            self._links.from_px4(self._drone, arrive)(message)
         elif topic is not Topic.FROM_PX4:
             sender = self._leader if topic in _FROM_LEADER else drone
             self._links.from_nodes(sender, arrive)(message)

@@ -10,10 +10,9 @@ import numpy as np
 from symform_ros.arrays import Vector, minus, plus, scaled, vector
 from symform_ros.control.vehicle import PERIOD
 from symform_ros.flight._pose import Pose
-from symform_ros.flight._sightings import BODY_FRAME, Sighting
+from symform_ros.flight._sightings import Sighting, mounts_of
 from symform_ros.flight.px4_bridge import frames
 from symform_ros.flight.px4_bridge._own_sightings import attitude_of
-from symform_ros.scenario._sensing import Mount
 from symform_ros.scenario.model import Scenario
 from symform_ros.sim.fault_injection import ActiveFaults
 
@@ -26,9 +25,9 @@ class Sensors:
 
     def __init__(self, scenario: Scenario) -> None:
         self._sensor = scenario._sensor
-        self._mount = (*self._sensor.mounts, Mount(BODY_FRAME))[0]
+        self._frames = [next(iter(mounts_of(scenario, d))) for d in range(len(scenario.drones))]
+        self._mount = mounts_of(scenario, 0)[self._frames[0]]
         self._mounting = attitude_of(self._mount)
-        self._frames = [self._mount.frame.format(drone=name).lstrip("/") for name in scenario.names]
         self._markers = [drone.marker_offset for drone in scenario.drones]
         self._rng = random.Random(f"sensors {scenario.sim.seed}")
         self._due_at = 0.0

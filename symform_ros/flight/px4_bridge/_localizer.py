@@ -35,8 +35,8 @@ from symform_ros.flight.px4_bridge.pose_monitor import _is_finite
 from symform_ros.scenario._envelope import default_envelope
 from symform_ros.scenario.model import Scenario
 
-_CONSENSUS_GAIN = 3.0  # 1/s, shared among a drone's pairs. It would oscillate from about 7.
-_YAW_GAIN = 1.5  # 1/s, likewise
+_CONSENSUS_GAIN = 7.0  # 1/s, shared among a drone's pairs by Metropolis weights
+_YAW_GAIN = 2.0  # 1/s, likewise
 _MAX_CORRECTION = 1.5  # m/s, likewise
 _COVERED_ERROR = 0.1  # m that the safety filter's usual margin allows for, at each end of a pair
 _LANDING_TIME = 10.0  # s
@@ -107,10 +107,19 @@ class Localizer:
             xy_reset_counter=0, z_reset_counter=0, xy_global=False, ref_lat=0.0, ref_lon=0.0,
         )  # fmt: skip
 
-    def in_own_frame(self, setpoint: px4.TrajectorySetpoint) -> px4.TrajectorySetpoint:
-        """Return a setpoint of the fleet's frame in PX4's. NED angles run clockwise."""
+    def in_own_frame(
+        self, setpoint: px4.TrajectorySetpoint, is_aloft: bool
+    ) -> px4.TrajectorySetpoint:
+        """Return a setpoint of the fleet's frame in PX4's. NED angles run clockwise.
+
+        The correction is motion that the odometry misses, so PX4 is asked for that much less.
+        """
         turn = self._pose.yaw + self.odometry.turn
-        velocity = yawed(vector(setpoint.velocity), turn)
+        velocity = vector(setpoint.velocity)
+        if is_aloft:
+            velocity = minus(velocity, frames.swap_enu_ned(self._rate))
+        excess = math.hypot(*velocity) / self._scenario.control.max_speed
+        velocity = yawed(scaled(velocity, 1 / excess) if excess > 1 else velocity, turn)
         return replace(setpoint, velocity=velocity, yaw=frames.wrapped(setpoint.yaw + turn))
 
     def step(self, in_flight: bool, now: float) -> Broadcast | None:
@@ -133,11 +142,12 @@ class Localizer:
         }
         corrections = self._agree(usable, now) if in_flight else self._align(usable, now)
         self._update_error(usable)
+        variances = self.odometry.variances
         return Broadcast(
             drone=self._index,
             stamp=self.odometry.time,
             odometry=_rounded(self.odometry.position),
-            variances=self.odometry.variances,
+            variances=(round(variances[0], 7), round(variances[1], 9)),
             marker=marker,
             hops=self._hops,
             position=_rounded(self._pose.position),
@@ -300,7 +310,7 @@ class Localizer:
 
     def _wish(self, neighbour: Neighbour) -> _Correction:
         shift, turn = neighbour.weighted_mismatch(self._pose)
-        share = 1 / max(len(self._neighbours), len(neighbour.broadcast.pairs))
+        share = 1 / (1 + max(len(self._neighbours), len(neighbour.broadcast.pairs)))
         gain = min(_CONSENSUS_GAIN, _MAX_CORRECTION / max(math.hypot(*shift), 1e-9))
         return *_rounded(scaled(shift, share * gain)), round(share * _YAW_GAIN * turn, 5)
 

@@ -29,7 +29,7 @@ _LEAST_BASELINE = 0.5  # m, level, at which two bearings give the yaw
 # An error in PX4's attitude or in a sensor's mounting lasts, so no filter averages it out.
 _ALIGNMENT_SIGMA = math.radians(0.3)
 # At these errors, a pair has half its weight in the fleet's frame.
-_HALF_WEIGHT_SIGMA = 0.06  # m
+_HALF_WEIGHT_SIGMA = 0.12  # m
 _HALF_WEIGHT_YAW_SIGMA = math.radians(2)
 _HALF_WEIGHT_VARIANCE = _HALF_WEIGHT_SIGMA**2 * np.eye(3)
 

@@ -6,7 +6,7 @@ from collections import defaultdict
 from symform_ros._low_pass import low_pass
 from symform_ros._yaw import yawed
 from symform_ros.arrays import MAX_PLAUSIBLE, Vector, plus, scaled
-from symform_ros.flight._sightings import BODY_FRAME, ODOMETRY_FRAME, MeanSighting, Sighting
+from symform_ros.flight._sightings import MeanSighting, Sighting, mounts_of, odometry_frame
 from symform_ros.flight.messages import MESSAGE_TIMEOUT
 from symform_ros.flight.px4_bridge import frames
 from symform_ros.flight.px4_bridge._own_odometry import OwnOdometry
@@ -32,13 +32,12 @@ class OwnSightings:
     """Call `add` with each sighting, and `take_means` once in a BROADCAST_PERIOD."""
 
     def __init__(self, scenario: Scenario, index: int, odometry: OwnOdometry) -> None:
-        name = scenario.names[index]
         self._sensor = scenario._sensor
         self._odometry = odometry
-        self._odometry_frame = ODOMETRY_FRAME.format(drone=name)
+        self._odometry_frame = odometry_frame(scenario, index)
         self._mounts = {
-            mount.frame.format(drone=name).lstrip("/"): (mount.position, attitude_of(mount))
-            for mount in (Mount(BODY_FRAME), *self._sensor.mounts)
+            frame: (mount.position, attitude_of(mount))
+            for frame, mount in mounts_of(scenario, index).items()
         }
         # For each drone: (time, offset, and the two shares of noise) of each new sighting.
         self._new: dict[int, list[tuple[float, Vector, float, float]]] = defaultdict(list)

@@ -187,7 +187,10 @@ class Bridge:
         setpoint = px4.TrajectorySetpoint(
             velocity, acceleration=acceleration, yaw=heading.heading, yawspeed=heading.rate
         )
-        return self._localizer.in_own_frame(setpoint) if self._localizer else setpoint
+        if self._localizer is None:
+            return setpoint
+        monitor = self.pose_monitor
+        return self._localizer.in_own_frame(setpoint, monitor.aloft and not monitor.touching_down)
 
     def state(self, now: float) -> State:
         """Return the message for the formation node and the coordinator."""

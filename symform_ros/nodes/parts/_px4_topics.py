@@ -14,6 +14,7 @@ from symform_ros.flight.px4_bridge.link import Px4Link
 from symform_ros.nodes.runtime import wire
 from symform_ros.nodes.runtime._px4_layout import Px4Layout
 from symform_ros.nodes.runtime.ticked_node import TickedNode
+from symform_ros.scenario.model import Scenario
 
 _REQUIRED = (px4.VehicleStatus, px4.VehicleLocalPosition)
 _FLAGS = (px4.FailsafeFlags, px4.EstimatorStatusFlags)  # which only the preflight checks read
@@ -23,6 +24,7 @@ _INPUT_QOS = wire.queued(4)
 # The frequent ones, for which rclpy's message objects would cost as much as the whole bridge.
 _PACKED_DIRECTLY: tuple[type, ...] = (
     px4.VehicleLocalPosition,
+    px4.VehicleAttitude,
     px4.VehicleOdometry,
     px4.TrajectorySetpoint,
     px4.OffboardControlMode,
@@ -36,17 +38,17 @@ class Px4Topics:
         self,
         node: TickedNode,
         namespace: str,
-        uses_capture: bool,
+        scenario: Scenario,
         callback: Callable[[tuple[type, object]], None],
     ) -> None:
         self._node = node
         self._callback = callback
         self._namespace = namespace
-        self._senders = {kind: self._publisher(kind) for kind in px4.inputs(uses_capture)}
-        subscriptions = {
-            kind: self._subscribe(kind)
-            for kind in (*_REQUIRED, *_OPTIONAL, *(() if uses_capture else (px4.SensorGps,)))
-        }
+        self._senders = {kind: self._publisher(kind) for kind in px4.inputs(scenario.uses_capture)}
+        kinds: list[type] = [*_REQUIRED, *_OPTIONAL]
+        if not scenario.uses_capture:
+            kinds.append(px4.VehicleAttitude if scenario.uses_sightings else px4.SensorGps)
+        subscriptions = {kind: self._subscribe(kind) for kind in kinds}
         self.estimates = subscriptions[px4.VehicleLocalPosition]
         self._awaited: dict[type, str] = {
             kind: subscriptions[kind].topic_name for kind in (*_REQUIRED, *_FLAGS)

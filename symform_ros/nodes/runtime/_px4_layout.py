@@ -34,7 +34,7 @@ class Px4Layout:
     def __init__(self, kind: Any, message_class: Any) -> None:
         self._kind = kind
         wanted = [field.name for field in fields(kind)]
-        self._fields: list[tuple[str, bool]] = []  # in the message's order: name, is an array
+        self._fields: list[tuple[str, int]] = []  # in the message's order: name, an array's length
         layout = ""
         size = 0
         for name, declared in message_class.get_fields_and_field_types().items():
@@ -45,7 +45,7 @@ class Px4Layout:
             layout += f"{padding}x{code}" if name in wanted else f"{padding + width}x"
             size += padding + width
             if name in wanted:
-                self._fields.append((name, bool(length)))
+                self._fields.append((name, int(length or 0)))
         self._little_endian = struct.Struct(f"<{layout}")
         self._big_endian = struct.Struct(f">{layout}")
         self._names = [name for name, _ in self._fields]
@@ -53,13 +53,18 @@ class Px4Layout:
     def pack(self, message: Any) -> bytes:
         """Return one of px4.INPUTS, serialized."""
         values: list[Any] = []
-        for name, is_array in self._fields:
+        for name, length in self._fields:
             value = getattr(message, name)
-            values += value if is_array else (value,)
+            values += value if length else (value,)
         return _LITTLE_ENDIAN_CDR + self._little_endian.pack(*values)
 
     def unpack(self, data: bytes) -> Any:
-        """Return one of px4.OUTPUTS, none of which has an array. Raise struct.error if short."""
+        """Return one of px4.OUTPUTS, in which only the last field may be an array.
+
+        Raise struct.error if the data is short.
+        """
         layout = self._little_endian if data[1] & 1 else self._big_endian
         values = layout.unpack_from(data, len(_LITTLE_ENDIAN_CDR))
+        if length := self._fields[-1][1]:
+            values = (*values[:-length], values[-length:])
         return self._kind(**dict(zip(self._names, values, strict=True)))

@@ -15,10 +15,12 @@ from symform_ros.arrays import Vector
 from symform_ros.estimation.link_meter import Link, LinkMeter
 from symform_ros.flight._beacon import Beacon, ResponseBeacon
 from symform_ros.flight._pose import Capture, Pose
+from symform_ros.flight._sightings import Broadcast, Sighting
 from symform_ros.flight._transport import STATION, Channel, Message, Topic, Transport
 from symform_ros.flight._votes import Kill, VoteRequest
 from symform_ros.flight.briefing import Briefing
 from symform_ros.flight.messages import Consensus, Order, Ping, Plan, Report, State
+from symform_ros.nodes.parts._sighting_topics import subscribe_to_odometry, subscribe_to_tf
 from symform_ros.nodes.parts.capture_subscription import MeteredBody
 from symform_ros.nodes.runtime import streams, wire
 from symform_ros.nodes.runtime.ticked_node import TickedNode
@@ -41,7 +43,7 @@ _JSON_TYPES: dict[Topic, type] = {
     Topic.KILL: Kill,
 }
 # Every sender of one of these publishes on the same ROS topic.
-_SHARED_BY_ALL = (Topic.BEACON, Topic.RESPONSE, Topic.VOTE_REQUEST, Topic.KILL)
+_SHARED_BY_ALL: tuple[Topic, ...] = (Topic.BEACON, Topic.RESPONSE, Topic.VOTE_REQUEST, Topic.KILL)
 
 
 class _StampList(LinkMeter):
@@ -67,6 +69,9 @@ class RosTransport:
         self._node = node
         self._scenario = scenario
         self._drone = drone
+        self._shared = _SHARED_BY_ALL
+        if scenario._sensor.message == "tf":
+            self._shared += (Topic.SIGHTING,)
         self._inbox: list[Message] = []
         self._channels: frozenset[Channel] = frozenset()
         self._stamps: dict[int, _StampList] = {}
@@ -96,7 +101,7 @@ class RosTransport:
             return
         self._channels = channels
         wanted = {
-            (topic, STATION if topic in _SHARED_BY_ALL else drone)
+            (topic, STATION if topic in self._shared else drone)
             for topic, drone in channels
             if topic is not Topic.FROM_PX4
         }
@@ -160,7 +165,14 @@ class RosTransport:
             self._stamps[drone] = _StampList()
             self.captures[drone] = MeteredBody(node, self._scenario, drone, self._stamps[drone])
             return self.captures[drone].subscription
+        if topic is Topic.SIGHTING and drone == STATION:
+            return subscribe_to_tf(node, self._scenario, self._drone, self._on_sighting)
+        if topic is Topic.SIGHTING:
+            return subscribe_to_odometry(node, self._scenario, self._drone, drone, self._on_sighting)
         name = self._name(topic, drone)
+        if topic is Topic.BROADCAST:
+            on_broadcast = partial(self._on_shared, topic)
+            return wire.json_subscription(node, name, Broadcast, on_broadcast)
         if topic is Topic.POSE:
             qos = wire.LATEST if drone == self._drone else wire.queued(_POSE_QUEUE)
             return streams.subscription(node, PoseStamped, name, partial(self._on_pose, drone), qos)
@@ -184,6 +196,10 @@ class RosTransport:
 
     def _on_gossip(self, drone: int, message: Float64MultiArray) -> None:
         self.put(Topic.GOSSIP, drone, np.array(message.data))
+
+    def _on_sighting(self, sighting: Sighting) -> None:
+        if (Topic.SIGHTING, sighting.other) in self._channels:
+            self.put(Topic.SIGHTING, sighting.other, sighting)
 
     def _on_shared(self, topic: Topic, message: Any) -> None:
         if (topic, message.drone) in self._channels:

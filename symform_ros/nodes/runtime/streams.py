@@ -41,10 +41,10 @@ def packed_names(*names: str) -> bytes:
     return data + bytes(-len(data) % 8)
 
 
-def pack_tf(stamp: float, child: str, pose: Sequence[float]) -> bytes:
-    """Return a serialized TFMessage that holds one transform, from the world to `child`."""
+def pack_tf(stamp: float, child: str, pose: Sequence[float], parent: str = wire.WORLD) -> bytes:
+    """Return a serialized TFMessage that holds one transform, from `parent` to `child`."""
     transform_count = struct.pack("<I", 1)
-    names = _pack_strings(wire.WORLD, child)
+    names = _pack_strings(parent, child)
     padding = bytes((4 - len(names)) % 8)  # the count moves everything by 4 bytes
     transform = pack(stamp, names + padding, pose)
     return _LITTLE_ENDIAN_CDR + transform_count + transform[_STAMP_START:]

@@ -8,7 +8,8 @@ import socket
 import struct
 from collections.abc import Iterator, Sequence
 
-from symform_ros.arrays import Vector
+from symform_ros._yaw import yawed
+from symform_ros.arrays import Vector, plus
 from symform_ros.control.vehicle import PERIOD
 from symform_ros.errors import InputError
 from symform_ros.flight.px4_bridge import frames
@@ -35,7 +36,8 @@ class SihWorld:
     per PERIOD of the instance's simulated time, so their count gives that time.
     """
 
-    def __init__(self, start: Vector) -> None:
+    def __init__(self, start: Vector, turn: float = 0.0) -> None:
+        self._turn = turn  # rad by which it is turned about its start
         self._start = start
         self._pose_count = 0
         self._home: tuple[float, float, float] | None = None  # latitude, longitude and altitude
@@ -51,16 +53,16 @@ class SihWorld:
             self._home = (lat * 1e-7, lon * 1e-7, alt * 1e-3)
         self._pose_count += 1
         east, north = east_north(self._home, lat * 1e-7, lon * 1e-7)
-        start = self._start
-        position = (start[0] + east, start[1] + north, start[2] + alt * 1e-3 - self._home[2])
-        return Pose(self._pose_count * PERIOD, position, frames.ros_attitude((w, x, y, z)))
+        position = plus(self._start, yawed((east, north, alt * 1e-3 - self._home[2]), self._turn))
+        attitude = frames.yawed(frames.ros_attitude((w, x, y, z)), self._turn)
+        return Pose(self._pose_count * PERIOD, position, attitude)
 
 
 class SihTruth:
     """The streams of true poses. `select` on `files`, then `read` one that is ready."""
 
-    def __init__(self, starts: Sequence[Vector]) -> None:
-        self._worlds = [SihWorld(start) for start in starts]
+    def __init__(self, starts: Sequence[Vector], turn: float = 0.0) -> None:
+        self._worlds = [SihWorld(start, turn) for start in starts]
         self._sockets = [_listen(TRUTH_PORT + drone + 1) for drone in range(len(starts))]
         self.files = [listener.fileno() for listener in self._sockets]
 
