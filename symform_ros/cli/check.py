@@ -5,6 +5,7 @@ import json
 from typing import Any
 
 from symform_ros.cli import params
+from symform_ros.cli._check_relative import add_relative
 from symform_ros.cli.check_text import print_reviews
 from symform_ros.cli.options import add_law, add_scenario, progress, scenario_from, within
 from symform_ros.flight.network_limits import network_objections, review_network
@@ -91,6 +92,8 @@ def _review_formations(scenario: Scenario, options: argparse.Namespace) -> list[
         result["objections"] = result["objections"] or list(leg.objections)
         reviews.append(result)
     _add_ending(reviews, scenario, legs)
+    if scenario.uses_sightings:
+        add_relative(reviews, scenario, legs)
     show_progress("", last=True)
     return reviews
 

@@ -97,6 +97,8 @@ def _rows(review: _Review) -> Iterator[_Row]:
         yield from _theorem_rows(review)
         if review["size_gain_deg"] is not None:
             yield from _bound_rows(review)
+    if "relative" in review:
+        yield from _relative_rows(review["relative"])
     yield from _clearance_rows(review)
 
 
@@ -153,6 +155,18 @@ def _bound_rows(review: _Review) -> Iterator[_Row]:
     if bound is not None:
         disturbance = review["disturbance"]
         yield "Robustness", f"{disturbance:g} m/s of disturbance leaves at most {bound:.3g} m"
+
+
+def _relative_rows(relative: dict[str, Any]) -> Iterator[_Row]:
+    error = f"about {relative['edge_error']:.1%} on the worst edge"
+    if relative["speed"] > _AT_REST:
+        error += f", and {relative['edge_error_moving']:.1%} at {relative['speed']:.1f} m/s"
+    yield "Error on sightings", error
+    level, vertical = relative["frame_drift"]
+    drift = f"up to {level:.2f} m level and {vertical:.2f} m vertically, by its end"
+    if lacking := relative["lacking_room"]:
+        drift += f". That needs {lacking:.2f} m more room, or THE FLEET WILL LAND EARLY."
+    yield "Frame's drift", drift
 
 
 def _clearance_rows(review: _Review) -> Iterator[_Row]:

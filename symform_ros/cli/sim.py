@@ -98,6 +98,8 @@ def _run_trials(
             "Note: --trials flies the first formation alone, with no steps or faults.",
             file=sys.stderr,
         )
+    if scenario._has_visual_odometry:
+        print("Note: --trials flies on true poses, with no odometry or sensor.", file=sys.stderr)
     if not scenario.network.is_perfect:
         print(
             "Note: --trials flies on a perfect network, with the gains for sim.network.",

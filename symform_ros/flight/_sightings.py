@@ -6,7 +6,6 @@ from symform_ros.arrays import ZERO, Vector
 from symform_ros.scenario._sensing import Mount
 from symform_ros.scenario.model import Scenario
 
-MAX_NEIGHBOURS = 5  # that a drone chooses to track: no vertex of a catalogued solid has more edges
 BROADCAST_PERIOD = 0.1  # s
 
 
@@ -70,7 +69,7 @@ class Broadcast:
     yaw: float = 0.0  # rad: of its odometry's axes, in that frame
     first: Vector = ZERO  # m: where it takes the first drone to stand, until take-off
     in_flight: bool = False  # whether it has begun to arm, and its flight is not over
-    has_diverged: bool = False  # whether its odometry has, so that the frame no longer rests on it
+    is_unreliable: bool = False  # whether its odometry is, so that the frame must not rest on it
     chosen: tuple[int, ...] = ()  # the drones that it asks to track it
     pairs: tuple[Pair, ...] = ()  # those, and the drones that have chosen it
 

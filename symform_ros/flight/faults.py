@@ -317,7 +317,7 @@ FAULT_TABLE: dict[Fault, FaultSpec] = {
     ),
     Fault.POOR_FIX: FaultSpec(
         "its position may be {error:.1f} m off, which needs {lacking:.1f} m more spacing",
-        "Its [GPS margin](landing.md#gps) does not fit the formation",
+        "Its margin, on [GPS](landing.md#gps) or relative poses, does not fit the formation",
         _Drone.NONE, _Fleet.HOLD, can_clear=True,
     ),
     Fault.NO_LANDING_ROUTE: FaultSpec(

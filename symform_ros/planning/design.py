@@ -15,6 +15,7 @@ from symform_ros.control.consensus import _SLOW_GOSSIP_PERIOD, TreeConsensus
 from symform_ros.control.cyclic import CyclicLaw, Gains
 from symform_ros.control.formation import Formation
 from symform_ros.control.vehicle import PERIOD, VEHICLES
+from symform_ros.planning._visibility import sighting_objections
 from symform_ros.planning.ending import last_to_end, overrun, review_landing
 from symform_ros.planning.hazards import hazards
 from symform_ros.planning.timeline import timeline
@@ -211,8 +212,8 @@ def objections(all_designs: list[Design]) -> list[str]:
     scenario = all_designs[0].scenario
     legs = timeline(scenario)
     messages: list[str] = []
-    for index, design in enumerate(all_designs):
-        reasons = design.objections
+    for index, (design, spec) in enumerate(zip(all_designs, specs(scenario), strict=False)):
+        reasons = design.objections + sighting_objections(scenario, spec, design.formation)
         if not reasons and index < len(legs):
             reasons = list(legs[index].objections)
         prefix = f"step {index}: " if index else ""

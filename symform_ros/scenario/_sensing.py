@@ -8,6 +8,9 @@ import numpy as np
 from symform_ros.arrays import ZERO, Array, Vector, norm
 from symform_ros.scenario.kinds import Choice, Items, Number, Section, Switch, Text, WordOrKeys, key
 
+MAX_NEIGHBOURS = 5  # that a drone chooses to track: no vertex of a catalogued solid has more edges
+LEAST_BASELINE = 0.5  # m, level, at which two drones' bearings give their relative yaw
+
 _FRAME = Text("a frame such as {drone}/camera", r"(\w|/|\{drone\})+")
 _TOPIC = Text(
     "a topic such as /{drone}/sightings/{other}",

@@ -29,6 +29,7 @@ _SCALE_NEEDS_POINTS = "this is for points. A shape is sized by its edge."
 _Z_DOWN_HEIGHT = -2.0  # m; a start this low is more likely meant with z down than on a slope
 _MAX_FAULT_SIZE = 10  # m, s or m/s
 _FAULTS_IN_DEGREES = ("heading_error", "sensor_turned")
+_MAX_RELATIVE_DRONES = 100  # on the ground, each listens to all
 _LEVEL_GROUND = 0.1  # m by which a start may be off z = 0, if the nodes are not told of it
 _CLIMB_FRACTIONS = np.linspace(0, 1, 20)  # of the take-off, at which obstacles are checked
 _MAX_NAMES_LISTED = 8  # in one message
@@ -255,6 +256,8 @@ def _election_conflicts(scenario: Scenario) -> _Conflicts:
 def _sensing_conflicts(scenario: Scenario) -> _Conflicts:
     if not scenario.uses_sightings:
         return
+    if len(scenario.drones) > _MAX_RELATIVE_DRONES:
+        yield "poses.source", f"relative poses are for up to {_MAX_RELATIVE_DRONES} drones."
     if scenario.bodies:
         yield "bodies", "relative poses have no capture to track them. Remove them."
     for index, (_, _, height) in enumerate(scenario.starts):

@@ -33,10 +33,12 @@ def with_defaults(scenario: Scenario) -> Scenario:
     scenario = _with_fleet(scenario)
     if not scenario.uses_sightings:
         return scenario
+    spec = scenario.formation
     if "formation.tolerance" not in scenario.given:
-        formation = replace(scenario.formation, tolerance=_RELATIVE_TOLERANCE)
-        scenario = replace(scenario, formation=formation)
-    return _in_fleet_frame(scenario)
+        spec = replace(spec, tolerance=_RELATIVE_TOLERANCE)
+    if spec.heading is None and scenario._sensor.field_of_view_deg < 360:
+        spec = replace(spec, heading="inward")
+    return _in_fleet_frame(replace(scenario, formation=spec))
 
 
 def _without_starts(scenario: Scenario) -> Scenario:

@@ -6,8 +6,9 @@ from collections.abc import Iterable
 from symform_ros.arrays import Vector
 from symform_ros.estimation.clock_model import ClockModel
 from symform_ros.flight._beacon import Beacon
-from symform_ros.flight._sightings import MAX_NEIGHBOURS, Broadcast
+from symform_ros.flight._sightings import Broadcast
 from symform_ros.flight.messages import MESSAGE_TIMEOUT
+from symform_ros.scenario._sensing import MAX_NEIGHBOURS
 from symform_ros.scenario.model import Scenario
 
 _HYSTERESIS = 0.3  # m by which another must be nearer than a chosen neighbour, to replace it

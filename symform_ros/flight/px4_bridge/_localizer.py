@@ -11,7 +11,7 @@ and opposite amounts, so the frame rests on the mean of the odometries and outli
 import math
 from dataclasses import replace
 
-from symform_ros._timer import Periodic
+from symform_ros._timer import Lasting, Periodic
 from symform_ros._yaw import yawed
 from symform_ros.arrays import ZERO, Vector, minus, plus, scaled, vector
 from symform_ros.flight._beacon import Beacon
@@ -39,6 +39,7 @@ _CONSENSUS_GAIN = 7.0  # 1/s, shared among a drone's pairs by Metropolis weights
 _YAW_GAIN = 2.0  # 1/s, likewise
 _MAX_CORRECTION = 1.5  # m/s, likewise
 _COVERED_ERROR = 0.1  # m that the safety filter's usual margin allows for, at each end of a pair
+_SETTLING_TIME = 1.0  # s on the ground, in which the frame reaches every drone
 _LANDING_TIME = 10.0  # s
 
 _Correction = tuple[float, float, float, float]  # as in Pair
@@ -63,6 +64,7 @@ class Localizer:
         self._hops: int | None = None  # as in Broadcast
         self._first = ZERO
         self._is_placed = False  # whether the pose is in the fleet's frame
+        self._aligned = Lasting()
         self._in_flight = False
         self._rate = ZERO  # m/s at which the position is being corrected
         self._yaw_rate = 0.0  # rad/s
@@ -138,10 +140,9 @@ class Localizer:
             drone: neighbour
             for drone, neighbour in self._neighbours.items()
             if neighbour.is_settled and neighbour.broadcast.hops is not None
-            if now - neighbour.time < MAX_AGE and not neighbour.broadcast.has_diverged
+            if now - neighbour.time < MAX_AGE and not neighbour.broadcast.is_unreliable
         }
         corrections = self._agree(usable, now) if in_flight else self._align(usable, now)
-        self._update_error(usable)
         variances = self.odometry.variances
         return Broadcast(
             drone=self._index,
@@ -154,7 +155,7 @@ class Localizer:
             yaw=round(self._pose.yaw, 5),
             first=self._first,
             in_flight=in_flight,
-            has_diverged=self.odometry.has_diverged,
+            is_unreliable=self.odometry.is_unreliable,
             chosen=tuple(self.listener.chosen),
             pairs=tuple(Pair(d, means.get(d), corrections.get(d)) for d in self._neighbours),
         )
@@ -183,7 +184,7 @@ class Localizer:
             return ""
         if self._hops is not None and (self.sightings.seen(now) or not self._others):
             awaited = ", ".join(names[drone] for drone in self._unaligned_founders(now))
-            return f"frame: it waits for {awaited}."
+            return f"frame: it waits for {awaited or 'the frame to settle'}."
         if self.sightings.problem:
             return f"sightings: {self.sightings.problem}"
         if not self.sightings.seen(now):
@@ -248,6 +249,7 @@ class Localizer:
         """
         self._checks = LocalizerChecks(self.odometry)
         self.odometry.has_diverged = False
+        self.error = 0.0
         heard = {drone: entry[0] for drone, entry in self.listener.broadcasts(now).items()}
         any_in_flight = any(broadcast.in_flight for broadcast in heard.values())
         parent = min(usable.values(), key=_rank_as_parent, default=None)
@@ -268,6 +270,7 @@ class Localizer:
             self._is_placed = not self._unaligned_founders(now)
             if self._is_placed:
                 self._center_on_the_fleet(heard)
+        self._is_placed = self._aligned.update(self._is_placed, now) > _SETTLING_TIME
         return {}
 
     def _unaligned_founders(self, now: float) -> list[int]:
@@ -292,6 +295,7 @@ class Localizer:
         wish, a drone flies its own only if no other pair ties it to the frame.
         """
         self._hops = 0
+        self._update_error(usable)
         flying = {drone: each for drone, each in usable.items() if each.broadcast.in_flight}
         wishes = {drone: self._wish(each) for drone, each in flying.items()}
         shared = [
@@ -299,12 +303,14 @@ class Localizer:
             for drone, each in flying.items()
             if (pair := each.pair) and pair.correction
         ]
-        flown = shared if shared and not self.odometry.has_diverged else list(wishes.values())
+        flown = shared if shared and not self.odometry.is_unreliable else list(wishes.values())
         x, y, z, self._yaw_rate = (sum(row[axis] for row in flown) for axis in range(4))
         self._rate = (x, y, z)
         in_flight = sum(beacon.in_flight for beacon in self.listener.beacons(now))
         self._drones_in_flight = 1 + in_flight
         added = self._checks.update(self._rate, list(self._neighbours.values()), in_flight > 0, now)
+        if self.odometry.is_unreliable:  # the frame then rests on the others
+            added = self._scenario._odometry.variances(0.0, BROADCAST_PERIOD)
         self._drift = self._drift.after_step(self._pose.position, added, self._drones_in_flight)
         return wishes
 
@@ -323,7 +329,7 @@ class Localizer:
         errors = []
         for drone, neighbour in usable.items():
             error = neighbour.range_error(self._pose) - (ranges[drone] - min(ranges.values()))
-            is_shared = neighbour.pair is not None and not self.odometry.has_diverged
+            is_shared = neighbour.pair is not None and not self.odometry.is_unreliable
             errors.append((error - 2 * _COVERED_ERROR) / (2 if is_shared else 1))
         if errors:
             self.error = round(max(*errors, 0.0), 2)

@@ -12,9 +12,24 @@ from symform_ros.flight.px4_bridge._own_odometry import OwnOdometry
 
 _LOST_TIME = 5.0  # s without a sighting from either end of any pair
 _REJECTED_TIME = 3.0  # s for which its own sightings of most neighbours are gated out
-_MEMORY = 3.0  # s: the time constant over which the corrections are summed
+_MEMORIES = (2.0, 12.0)  # s over which the corrections are summed: for a quick slide, a slow one
 _SIGMAS = 6.0  # of the odometry's stated drift, beyond which it has diverged
 _SIGHTING_SIGMA = 0.04  # m that the sightings' noise puts into that sum
+
+
+class _CorrectionSum:
+    """A leaky sum of the pose's corrections, and the variance that the stated drift gives it."""
+
+    def __init__(self, memory: float) -> None:
+        self._kept = 1 - BROADCAST_PERIOD / memory
+        self._sum = ZERO  # m
+        self._variance = 0.0  # m^2, on each axis
+
+    def update(self, rate: Vector, variance: float) -> float:
+        """Add one period's correction, and return the sum in standard deviations."""
+        self._sum = plus(scaled(self._sum, self._kept), scaled(rate, BROADCAST_PERIOD))
+        self._variance = self._kept**2 * self._variance + variance
+        return math.hypot(*self._sum) / math.sqrt(self._variance + _SIGHTING_SIGMA**2)
 
 
 class LocalizerChecks:
@@ -23,8 +38,7 @@ class LocalizerChecks:
     def __init__(self, odometry: OwnOdometry) -> None:
         self._odometry = odometry
         self._variances = odometry.variances
-        self._correction = ZERO  # m
-        self._variance = 0.0  # m^2: what the stated drift gives each axis of that
+        self._sums = [_CorrectionSum(memory) for memory in _MEMORIES]
         self._unseen = Lasting()
         self._rejected = Lasting()
         self.fault: Fault | None = None
@@ -36,17 +50,13 @@ class LocalizerChecks:
         before = self._variances
         self._variances = self._odometry.variances
         added = (self._variances[0] - before[0], self._variances[1] - before[1])
-        kept = 1 - BROADCAST_PERIOD / _MEMORY
-        self._correction = plus(scaled(self._correction, kept), scaled(rate, BROADCAST_PERIOD))
-        self._variance = kept**2 * self._variance + added[0]
-        limit = _SIGMAS * math.sqrt(self._variance + _SIGHTING_SIGMA**2)
         # Sightings cannot be used without broadcasts, and a lost network is another fault.
         heard = [each for each in neighbours if now - each.time < MESSAGE_TIMEOUT]
         is_unseen = bool(heard) and all(now - each.seen_at > MESSAGE_TIMEOUT for each in heard)
         sighted = [each for each in heard if now - each.own_sighting_at < MESSAGE_TIMEOUT]
         is_rejected = 2 * sum(each.rejects_own_sightings for each in sighted) > len(sighted)
         unseen_for = self._unseen.update(is_unseen and has_company, now)
-        if math.hypot(*self._correction) > limit:
+        if self._odometry.is_fused and max(s.update(rate, added[0]) for s in self._sums) > _SIGMAS:
             self._odometry.has_diverged = True
             self.fault = self.fault or Fault.ODOMETRY_DIVERGED
         if self._rejected.update(is_rejected, now) > _REJECTED_TIME:

@@ -18,6 +18,7 @@ from symform_ros.flight._sightings import Broadcast, MeanSighting, NeighbourEsti
 from symform_ros.flight.px4_bridge import frames
 from symform_ros.flight.px4_bridge._own_odometry import OwnOdometry
 from symform_ros.flight.px4_bridge._own_sightings import MAX_AGE, TIMING_SIGMA
+from symform_ros.scenario._sensing import LEAST_BASELINE
 
 _PRIOR_SIGMA = 0.4  # m, of a new filter's offset
 _PRIOR_YAW_SIGMA = math.radians(5)
@@ -25,7 +26,6 @@ _SETTLED = 15  # accepted sightings, from which a filter counts
 _REJECTION_MEMORY = 10.0  # sightings over which the share of rejected ones is taken
 _MOSTLY = 0.7  # of the sightings
 _LEAST_NOISE = 0.002  # m
-_LEAST_BASELINE = 0.5  # m, level, at which two bearings give the yaw
 # An error in PX4's attitude or in a sensor's mounting lasts, so no filter averages it out.
 _ALIGNMENT_SIGMA = math.radians(0.3)
 # At these errors, a pair has half its weight in the fleet's frame.
@@ -234,7 +234,7 @@ class Neighbour:
 def _from_sightings(own: MeanSighting, theirs: MeanSighting) -> NeighbourFilter | None:
     """Start a filter from two drones' sightings of each other: phi = azimuth - azimuth' + pi."""
     x, y, _ = own.offset
-    if math.hypot(x, y) < _LEAST_BASELINE:
+    if math.hypot(x, y) < LEAST_BASELINE:
         return None
     yaw = math.atan2(y, x) - math.atan2(theirs.offset[1], theirs.offset[0]) + math.pi
     return NeighbourFilter(own.offset, yaw, _PRIOR_SIGMA, _PRIOR_YAW_SIGMA)

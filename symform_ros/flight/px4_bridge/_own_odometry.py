@@ -16,7 +16,7 @@ _JUMP = 0.1  # m by which a step may differ from what the velocity gives
 _MAX_ACCELERATION = 4.0  # m/s^2, which widens that across a gap
 _MAX_ATTITUDE_GAP = 0.1  # s between a sighting and the nearest attitude
 _NORM_TOLERANCE = 0.01  # of a quaternion
-_DIVERGED_DRIFT = 0.3  # m per square root of a second, of odometry that has diverged
+_UNRELIABLE_DRIFT = 0.3  # m per square root of a second
 
 
 @dataclass(slots=True)
@@ -39,6 +39,12 @@ class OwnOdometry:
         self.velocity = ZERO  # m/s
         self.variances = (0.0, 0.0)  # gathered so far: of a coordinate in m^2, and of the heading
         self.has_diverged = False
+        self.is_fused = True  # whether PX4 has its visual odometry, and not only its IMU
+
+    @property
+    def is_unreliable(self) -> bool:
+        """Whether it may drift by far more than is stated."""
+        return self.has_diverged or not self.is_fused
 
     @property
     def time(self) -> float:
@@ -78,7 +84,7 @@ class OwnOdometry:
         self.velocity = velocity
         self._samples.append(_Sample(self._clock.local_time, plus(self.position, step), reported))
         position, heading = self._drift.variances(math.hypot(*step), dt)
-        position += _DIVERGED_DRIFT**2 * dt * self.has_diverged
+        position += _UNRELIABLE_DRIFT**2 * dt * self.is_unreliable
         self.variances = (self.variances[0] + position, self.variances[1] + heading)
         return step, dt
 

@@ -93,6 +93,10 @@ class Bridge:
             self.link.failsafe_flags = cast(px4.FailsafeFlags, message)
         elif kind is px4.EstimatorStatusFlags:
             self.link.estimator_flags = cast(px4.EstimatorStatusFlags, message)
+            if self._localizer:
+                is_fused = bool(self.link.estimator_flags.cs_ev_pos)
+                self._localizer.odometry.is_fused = is_fused
+                self.pose_monitor._on_odometry_status(is_fused, now)
         elif kind is px4.SensorGps and self._context.may_use_gps:
             self.link.gps = cast(px4.SensorGps, message)
             self.link.last_fix = self.link.gps if gps.has_fix(self.link.gps) else self.link.last_fix

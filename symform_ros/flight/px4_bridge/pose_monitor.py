@@ -31,6 +31,7 @@ _MAX_ALARMS = 2  # from which the flight's poses are not believed again
 _LIFT_OFF_CLIMB_RATE = 0.2  # m/s by PX4, from which a drone has left the ground, whatever its pose
 _OVERDUE = 0.11  # s with neither a pose nor a velocity: five of PX4's estimates
 _SPEED_ALLOWANCE = 0.4  # m/s by which a command may exceed the speed flown, on a suspect pose
+_ODOMETRY_STATUS_DELAY = 0.9  # s that PX4 may take to say that its visual odometry has stopped
 _FUSION_RESTART_TIME = 1.0  # s of poses after a gap, until PX4 has surely resumed fusing them
 
 
@@ -63,6 +64,7 @@ class PoseMonitor:
         self._position_error = 0.0  # PX4's, m
         self._accepted_times: deque[float] = deque(maxlen=100)
         self._validated_since = -math.inf
+        self._has_odometry = True
 
         # The bridge sets these four.
         self.movable = True  # whether the drone is on the ground and disarmed, and may be carried
@@ -166,8 +168,14 @@ class PoseMonitor:
         self.predicted_position = self._filter.smoothed(self.time)
         if self._uses_capture and (self.movable or self.consistency._has_pose_to_test()):
             self._check_consistency(now)
-        elif self.estimate and not self._uses_capture:
+        elif self.estimate and not self._uses_capture and self._has_odometry:
             self._take_estimate_as_pose(estimate, min(self.odometry.clock.time - before, 1.0), now)
+
+    def _on_odometry_status(self, is_fused: bool, now: float) -> None:
+        """Without its visual odometry PX4 still calls its position valid, but soon cannot brake."""
+        self._has_odometry = is_fused
+        if not is_fused:
+            self.fused_at = min(self.fused_at, now - _ODOMETRY_STATUS_DELAY)
 
     def on_capture(self, poses: list[Pose], now: float) -> None:
         """Take the poses that one capture message holds for this drone's body."""
