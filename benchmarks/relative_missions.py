@@ -98,7 +98,7 @@ def _with_a_fault(scenario, rng, end):
 
 
 def _with_half_the_view(scenario, rng, end):
-    """Drones are turned at random until pairs that see each other join them all, as preflight asks."""
+    """Turn drones at random until pairs that see each other join them all, as preflight asks."""
     sensing = _figures(scenario["sensing"]) | {"field_of_view_deg": 180}
     scenario["sensing"] = sensing
     scenario["formation"]["heading"] = "inward"
@@ -111,7 +111,9 @@ def _with_half_the_view(scenario, rng, end):
         if groups == 1:
             return
         smallest = np.flatnonzero(group_of == np.bincount(group_of).argmin()).tolist()
-        drones[rng.choice(rng.choice([smallest, range(len(drones))]))]["yaw_deg"] = rng.randrange(-180, 180)
+        drones[rng.choice(rng.choice([smallest, range(len(drones))]))]["yaw_deg"] = rng.randrange(
+            -180, 180
+        )
 
 
 def _with_no_station(scenario, rng, end):

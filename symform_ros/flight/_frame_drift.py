@@ -24,18 +24,20 @@ class FrameDrift:
 
     variance: float = 0.03**2  # m^2: sum q_k
     heading: float = math.radians(0.4) ** 2  # sum h_k
-    first_moment: complex = 0j  # sum h_k p_k, with p = x + iy
+    first_moment: tuple[float, float] = (0.0, 0.0)  # sum h_k p_k
     second_moment: float = 0.0  # sum h_k |p_k|^2
 
-    def after_step(self, place: Vector, variances: tuple[float, float], drones: int) -> "FrameDrift":
+    def after_step(
+        self, place: Vector, variances: tuple[float, float], drones: int
+    ) -> "FrameDrift":
         """Return it after a short step at a place, which adds these variances to one odometry."""
-        point = complex(place[0], place[1])
+        x, y, _ = place
         heading = variances[1] / drones
         return FrameDrift(
             self.variance + variances[0] / drones,
             self.heading + heading,
-            self.first_moment + heading * point,
-            self.second_moment + heading * abs(point) ** 2,
+            (self.first_moment[0] + heading * x, self.first_moment[1] + heading * y),
+            self.second_moment + heading * (x * x + y * y),
         )
 
     def after_flight(
@@ -45,13 +47,15 @@ class FrameDrift:
         variances = odometry.variances(math.dist(start, end) / _PIECES, seconds / _PIECES)
         drift = self
         for piece in range(_PIECES):
-            drift = drift.after_step(towards(start, end, (piece + 0.5) / _PIECES), variances, drones)
+            drift = drift.after_step(
+                towards(start, end, (piece + 0.5) / _PIECES), variances, drones
+            )
         return drift
 
     def bound(self, place: Vector) -> tuple[float, float]:
         """Return how far off the frame may be at a place, horizontally and vertically, in m."""
-        point = complex(place[0], place[1])
-        turned = self.heading * abs(point) ** 2 + self.second_moment
-        turned -= 2 * (point.conjugate() * self.first_moment).real
-        horizontal = SIGMAS * math.sqrt(self.variance + turned)
-        return round(horizontal, 2), round(SIGMAS * math.sqrt(self.variance), 2)
+        x, y, _ = place
+        turned = self.heading * (x * x + y * y) + self.second_moment
+        turned -= 2 * (x * self.first_moment[0] + y * self.first_moment[1])
+        level, vertical = (math.sqrt(max(self.variance + more, 0.0)) for more in (turned, 0.0))
+        return round(SIGMAS * level, 2), round(SIGMAS * vertical, 2)

@@ -3,10 +3,13 @@
 from dataclasses import dataclass
 
 from symform_ros.arrays import ZERO, Vector
+from symform_ros.flight._frame_drift import FrameDrift
 from symform_ros.scenario._sensing import Mount
 from symform_ros.scenario.model import Scenario
 
 BROADCAST_PERIOD = 0.1  # s
+
+Correction = tuple[float, float, float, float]  # of a pose: m/s on each axis, and rad/s of yaw
 
 
 def mounts_of(scenario: Scenario, drone: int) -> dict[str, Mount]:
@@ -50,8 +53,7 @@ class Pair:
 
     other: int
     sighting: MeanSighting | None = None
-    # How fast it would move its own pose to agree with that neighbour: m/s, and rad/s of yaw.
-    correction: tuple[float, float, float, float] | None = None
+    correction: Correction | None = None  # that it proposes for its own pose
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,7 @@ class Broadcast:
     first: Vector = ZERO  # m: where it takes the first drone to stand, until take-off
     in_flight: bool = False  # whether it has begun to arm, and its flight is not over
     is_unreliable: bool = False  # whether its odometry is, so that the frame must not rest on it
+    drift: FrameDrift | None = None  # for a neighbour on the ground, which may join later
     chosen: tuple[int, ...] = ()  # the drones that it asks to track it
     pairs: tuple[Pair, ...] = ()  # those, and the drones that have chosen it
 
@@ -91,4 +94,5 @@ class Localization:
     sees: tuple[int, ...] = ()  # the drones that its sensor has lately seen
     drift: tuple[float, float] = (0.0, 0.0)  # of the fleet's frame
     drift_at_pad: tuple[float, float] = (0.0, 0.0)  # what that would be once it had flown home
+    wander: float = 0.0  # m by which its odometry may lead it astray, before that is corrected
     estimate: NeighbourEstimate | None = None

@@ -19,10 +19,9 @@ from scipy.sparse.csgraph import connected_components
 from symform_ros.arrays import Array, norm
 from symform_ros.control.formation import Formation
 from symform_ros.control.proximity import nearest
-from symform_ros.scenario._sensing import LEAST_BASELINE, MAX_NEIGHBOURS
+from symform_ros.scenario._sensing import FOLLOWING_TIME, LEAST_BASELINE, MAX_NEIGHBOURS
 from symform_ros.scenario.model import FormationSpec, Scenario
 
-_FOLLOWING_TIME = 0.5  # s: T, as measured in our own simulator
 _DIRECTIONS = 8  # that are tried for drones that face forward
 
 
@@ -35,7 +34,7 @@ def shape_error(scenario: Scenario, formation: Formation, speed: float = 0.0) ->
     rate = 2 * sensor.rate * (1 - sensor.dropout)
     lengths = np.broadcast_to(formation.lengths, len(formation.edges)).tolist()
     variances = [
-        (sensor.range_sigma(length) * math.sqrt(drift / rate) + drift * _FOLLOWING_TIME) / length**2
+        (sensor.range_sigma(length) * math.sqrt(drift / rate) + drift * FOLLOWING_TIME) / length**2
         for length in lengths
     ]
     sigmas = NormalDist().inv_cdf((1 + 0.5 ** (1 / len(lengths))) / 2)

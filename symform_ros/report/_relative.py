@@ -50,7 +50,9 @@ def frame_offset(log: FlightLog) -> FrameOffset | None:
         believed[:, drone] = _interpolated(time, signals.time, signals.vector("position"))
     is_known = np.isfinite(believed + truth)
     count = np.maximum(is_known.sum(axis=1), 1)
-    centroid, own_centroid = (np.where(is_known, p, 0).sum(axis=1) / count for p in (truth, believed))
+    centroid, own_centroid = (
+        np.where(is_known, p, 0).sum(axis=1) / count for p in (truth, believed)
+    )
     before = np.where(is_known, truth - centroid[:, None], 0) @ (1, 1j, 0)
     after = np.where(is_known, believed - own_centroid[:, None], 0) @ (1, 1j, 0)
     yaw = np.angle((after * before.conj()).sum(axis=1))
@@ -117,6 +119,8 @@ def _yawed(vectors: Array, angles: Array) -> Array:
 def _interpolated(at: Array, times: Array, values: Array) -> Array:
     """Return values (rows, 3) at other times, with NaN where the rows have a gap."""
     after = np.searchsorted(times, at).clip(1, len(times) - 1)
-    is_covered = (times[after] - times[after - 1] < _MAX_GAP) & (np.abs(times[after] - at) < _MAX_GAP)
+    is_covered = (times[after] - times[after - 1] < _MAX_GAP) & (
+        np.abs(times[after] - at) < _MAX_GAP
+    )
     result = np.column_stack([np.interp(at, times, column) for column in values.T])
     return np.where(is_covered[:, None], result, np.nan)

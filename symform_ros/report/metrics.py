@@ -157,7 +157,7 @@ def judge(log: FlightLog, series: Series) -> Outcome:
         over_speed=over_speed(max_command, log.scenario["control"]["max_speed"]),
         ended_early=bool(order and order.ended_early),
         leaders=tuple(name for _, name in log.leaders),
-        frame_drift=frame_drift(log),
+        frame_drift=frame_drift(log) if took_off else None,
     )
     return _with_limits(outcome, flown, series.separation[first:]) if log.frames else outcome
 

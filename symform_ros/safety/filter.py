@@ -119,6 +119,7 @@ class SafetyFilter:
         # Set for drones whose link to PX4 has stalled, and who so fly on their last command.
         self.stalled = np.zeros(count, dtype=bool)
         self._frame_drift: Array | None = None  # (rows, 2) m, on relative poses
+        self._wander = np.zeros((count, 1))  # m
         self._slot_velocity: Array | float = 0.0  # m/s
         self._dt = PERIOD
         self._under_other_law: Array | bool = False  # which may oscillate by that law's fault
@@ -143,8 +144,9 @@ class SafetyFilter:
             self.time_constant_ratio[drone] = np.clip(ratios[drone], 1.0, _MAX_TIME_CONSTANT_RATIO)
         self._adapt()
 
-    def _on_frame_drift(self, row: int, drift: tuple[float, float]) -> None:
-        """Take how far the frame may have moved at a drone: horizontally and vertically, in m."""
+    def _on_drift(self, row: int, drift: tuple[float, float], wander: float) -> None:
+        """Take how far the frame may have moved at a drone, and its odometry may lead it, in m."""
+        self._wander[row] = wander
         if self._frame_drift is None:
             self._frame_drift = np.zeros((len(self._rows), 2))
         self._frame_drift[row] = drift
@@ -270,7 +272,7 @@ class SafetyFilter:
         previous_ratio = monitor.time_constant_ratio
         # The monitor reads this only at the end of a sample.
         perturbed = self._perturbed(traffic) if monitor._ends_sample(dt) else monitored
-        noise: Array | float = 0.0
+        noise = self._wander
         if self.limits.error_is_noise and traffic.error is not None:
             noise = traffic.error[self._rows, :1]
         intended = self._slot_velocity
@@ -391,7 +393,12 @@ class SafetyFilter:
         """Say whether the commands surely meet every constraint that `_static` would give."""
         position = traffic.position.take(self._rows, 0)
         return traffic.bodies is None and self._broad_phase.clears(
-            command, position, self.stopping_points, floor, self._slowness, self._error_in_room(traffic)
+            command,
+            position,
+            self.stopping_points,
+            floor,
+            self._slowness,
+            self._error_in_room(traffic),
         )
 
     def _error_in_room(self, traffic: Traffic) -> Array | None:

@@ -10,6 +10,7 @@ from symform_ros.scenario.kinds import Choice, Items, Number, Section, Switch, T
 
 MAX_NEIGHBOURS = 5  # that a drone chooses to track: no vertex of a catalogued solid has more edges
 LEAST_BASELINE = 0.5  # m, level, at which two drones' bearings give their relative yaw
+FOLLOWING_TIME = 0.5  # s by which the drones answer their odometry's drift, in our own simulator
 
 _FRAME = Text("a frame such as {drone}/camera", r"(\w|/|\{drone\})+")
 _TOPIC = Text(

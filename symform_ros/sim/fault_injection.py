@@ -55,6 +55,8 @@ def late_faults(design: Design) -> list[str]:
             warnings.append(f"{fault.kind} does nothing unless poses.source is relative.")
         if fault.kind in _ODOMETRY_FAULT_KINDS and not scenario._has_visual_odometry:
             warnings.append(f"{fault.kind} does nothing unless poses.source is relative.")
+        if fault.kind in GPS_FAULT_KINDS and scenario._has_visual_odometry:
+            warnings.append(f"{fault.kind} does nothing on visual odometry.")
     for body in scenario.bodies:
         if body.path is None:
             warnings.append(f"{body.name} has no path, so no simulation has it.")

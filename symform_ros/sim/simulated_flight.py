@@ -153,7 +153,7 @@ class SimulatedFlight:
         self._ticks += 1
 
     def _send_world_messages(self, messages: list[tuple[int, Any]]) -> None:
-        """Send what PX4, the capture and the sensors say. The bodies' indices follow the drones'."""
+        """Send what PX4, the capture and the sensors say. The bodies come after the drones."""
         for index, message in messages:
             if isinstance(message, Pose):
                 capture = Capture([message], (message.stamp,))

@@ -130,8 +130,8 @@ class FormationController:
         self._pipeline.under_control[row] = not stopped
         self._pipeline.safety_filter.stalled[row] = state.stalled
         self._pipeline.landing.drifting[row] = state.drifting
-        if state.localization:
-            self._pipeline.safety_filter._on_frame_drift(row, state.localization.drift)
+        if localization := state.localization:
+            self._pipeline.safety_filter._on_drift(row, localization.drift, localization.wander)
 
     def on_stage(self, row: int, stage: Stage) -> None:
         """Take only its stage."""

@@ -1,7 +1,6 @@
 """Which other drones a drone listens to and tracks. In flight, no more in a larger fleet."""
 
 import math
-from collections.abc import Iterable
 
 from symform_ros.arrays import Vector
 from symform_ros.estimation.clock_model import ClockModel
@@ -24,7 +23,10 @@ class Listener:
         self._clocks: dict[int, ClockModel] = {}
         self._broadcasts: dict[int, tuple[Broadcast, float]] = {}
         self._beacons: dict[int, tuple[Beacon, float]] = {}
-        self.chosen: list[int] = []  # the nearest, as of the last `choose`
+        self._others = set(range(len(scenario.drones))) - {index}
+        self.chosen: list[int] = []  # the nearest
+        self.tracked: set[int] = set()  # those, and the drones that have chosen this one
+        self.wanted = frozenset(self._others)  # those whose broadcasts and sightings it needs
 
     def on_broadcast(self, broadcast: Broadcast, now: float) -> None:
         """Take another drone's broadcast."""
@@ -45,20 +47,43 @@ class Listener:
         """Return the fresh beacons."""
         return [beacon for beacon, at in self._beacons.values() if now - at < _BEACON_TIMEOUT]
 
-    def choose(self, distances: dict[int, float]) -> None:
-        """Choose the nearest drones, by their distances in m."""
+    def choose_in_flight(self, position: Vector, now: float) -> None:
+        """Choose by the drones' positions. Listen also to any that has none, and needs one."""
+        beacons = self.beacons(now)
+        places = {beacon.drone: beacon.position for beacon in beacons if beacon.position}
+        for drone, (broadcast, _) in self.broadcasts(now).items():
+            if broadcast.hops is not None:
+                places[drone] = broadcast.position
+        self._choose({drone: math.dist(position, place) for drone, place in places.items()})
+        self._track({beacon.drone for beacon in beacons if not beacon.position}, now)
+
+    def choose_on_the_ground(
+        self, ranges: dict[int, float], hops: int | None, settled: set[int], now: float
+    ) -> None:
+        """Choose by the ranges that are seen, in m, and listen to all.
+
+        The nearest may all be farther from the frame's source than this drone's `hops`. So it also
+        tries those that are closer to it, until the filter of one has `settled`.
+        """
+        self._choose(ranges)
+        closer = [
+            drone
+            for drone, (broadcast, _) in self.broadcasts(now).items()
+            if drone in ranges and broadcast.hops is not None
+            if hops is None or broadcast.hops < hops
+        ]
+        closer.sort(key=ranges.__getitem__)
+        links = [drone for drone in closer if drone in settled][:1] or closer
+        self.chosen += [drone for drone in links if drone not in self.chosen]
+        self._track(self._others, now)
+
+    def _choose(self, distances: dict[int, float]) -> None:
         kept = self.chosen
         ranked = sorted(distances, key=lambda d: distances[d] - _HYSTERESIS * (d in kept))
         self.chosen = ranked[:MAX_NEIGHBOURS]
 
-    def distances_from(self, position: Vector, now: float) -> dict[int, float]:
-        """Return how far each drone is by its beacon, or by its broadcast if that comes."""
-        places = {each.drone: each.position for each in self.beacons(now) if each.position}
-        for drone, (broadcast, _) in self.broadcasts(now).items():
-            if broadcast.hops is not None:
-                places[drone] = broadcast.position
-        return {drone: math.dist(position, place) for drone, place in places.items()}
-
-    def tracking_this_drone(self, broadcasts: Iterable[Broadcast]) -> set[int]:
-        """Return the drones that have chosen this one, and so need its sightings of them."""
-        return {each.drone for each in broadcasts if self._index in each.chosen}
+    def _track(self, listened_to: set[int], now: float) -> None:
+        heard = self.broadcasts(now).items()
+        choosers = (drone for drone, (broadcast, _) in heard if self._index in broadcast.chosen)
+        self.tracked = {*self.chosen, *choosers}
+        self.wanted = frozenset(self.tracked | listened_to)

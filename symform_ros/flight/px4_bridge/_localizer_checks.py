@@ -37,30 +37,30 @@ class LocalizerChecks:
 
     def __init__(self, odometry: OwnOdometry) -> None:
         self._odometry = odometry
-        self._variances = odometry.variances
         self._sums = [_CorrectionSum(memory) for memory in _MEMORIES]
         self._unseen = Lasting()
         self._rejected = Lasting()
         self.fault: Fault | None = None
 
     def update(
-        self, rate: Vector, neighbours: list[Neighbour], has_company: bool, now: float
-    ) -> tuple[float, float]:
-        """Take the rate at which the pose is corrected, in m/s. Return the new variances."""
-        before = self._variances
-        self._variances = self._odometry.variances
-        added = (self._variances[0] - before[0], self._variances[1] - before[1])
+        self,
+        rate: Vector,
+        variance: float,
+        neighbours: list[Neighbour],
+        has_company: bool,
+        now: float,
+    ) -> None:
+        """Take the pose's rate of correction in m/s, and the period's stated drift in m^2."""
         # Sightings cannot be used without broadcasts, and a lost network is another fault.
         heard = [each for each in neighbours if now - each.time < MESSAGE_TIMEOUT]
         is_unseen = bool(heard) and all(now - each.seen_at > MESSAGE_TIMEOUT for each in heard)
         sighted = [each for each in heard if now - each.own_sighting_at < MESSAGE_TIMEOUT]
         is_rejected = 2 * sum(each.rejects_own_sightings for each in sighted) > len(sighted)
         unseen_for = self._unseen.update(is_unseen and has_company, now)
-        if self._odometry.is_fused and max(s.update(rate, added[0]) for s in self._sums) > _SIGMAS:
+        if self._odometry.is_fused and max(s.update(rate, variance) for s in self._sums) > _SIGMAS:
             self._odometry.has_diverged = True
             self.fault = self.fault or Fault.ODOMETRY_DIVERGED
         if self._rejected.update(is_rejected, now) > _REJECTED_TIME:
             self.fault = self.fault or Fault.SIGHTINGS_REJECTED
         if unseen_for > _LOST_TIME - MESSAGE_TIMEOUT:
             self.fault = self.fault or Fault.SIGHTINGS_LOST
-        return added

@@ -45,7 +45,9 @@ class FramePose:
 class Neighbour:
     """What one drone knows of another, from the last `broadcast` on."""
 
-    def __init__(self, index: int, odometry: OwnOdometry, broadcast: Broadcast, time: float) -> None:
+    def __init__(
+        self, index: int, odometry: OwnOdometry, broadcast: Broadcast, time: float
+    ) -> None:
         self._index = index  # this drone's own
         self._odometry = odometry
         self._own_position = odometry.position_at(time)  # by the odometry, at `time`
@@ -73,6 +75,23 @@ class Neighbour:
     def pair(self) -> Pair | None:
         """What it last said to this drone, if it tracks this drone too."""
         return next((pair for pair in self.broadcast.pairs if pair.other == self._index), None)
+
+    @property
+    def distance(self) -> float:
+        """Its estimated distance, in m."""
+        assert self.filter
+        return math.hypot(*self.filter.offset)
+
+    @property
+    def uncertainty(self) -> float:
+        """The sum of the filter's variances."""
+        assert self.filter
+        return float(self.filter.covariance.trace())
+
+    def is_usable(self, now: float) -> bool:
+        """Say whether this drone's pose may be taken from it."""
+        has_pose = self.broadcast.hops is not None and not self.broadcast.is_unreliable
+        return self.is_settled and has_pose and now - self.time < MAX_AGE
 
     def update(
         self,
@@ -123,12 +142,12 @@ class Neighbour:
         turn = frames.wrapped(self.broadcast.yaw - self.filter.yaw - pose.yaw)
         return shift, turn / (1 + float(covariance[3, 3]) / _HALF_WEIGHT_YAW_SIGMA**2)
 
-    def range_error(self, pose: FramePose) -> float:
+    def distance_error(self, pose: FramePose) -> float:
         """Return by how much the two poses may misstate the distance between the drones, in m."""
         assert self.filter
         offset = self.filter.offset
         stated = math.hypot(*plus(offset, self._mismatch(pose)))
-        return abs(stated - math.hypot(*offset)) + SIGMAS * self._sigma_along(offset)
+        return abs(stated - self.distance) + SIGMAS * self._sigma_along(offset)
 
     def estimate(self, now: float) -> NeighbourEstimate:
         """Return the filter's state, for the log."""
@@ -146,7 +165,7 @@ class Neighbour:
 
     def _sigma_along(self, direction: Vector) -> float:
         assert self.filter
-        lasting = _ALIGNMENT_SIGMA * math.hypot(*self.filter.offset)
+        lasting = _ALIGNMENT_SIGMA * self.distance
         timing = TIMING_SIGMA * math.hypot(*self._velocity)
         return math.hypot(self.filter.sigma_along(direction), lasting, timing)
 

@@ -93,7 +93,9 @@ class OwnOdometry:
         w, x, y, z = map(float, attitude.q)
         if self._estimate and abs(math.hypot(w, x, y, z) - 1) < _NORM_TOLERANCE:
             time = self.time + (attitude.timestamp - self._estimate.timestamp) * 1e-6
-            self._attitudes.append((time, frames.yawed(frames.ros_attitude((w, x, y, z)), self.turn)))
+            self._attitudes.append(
+                (time, frames.yawed(frames.ros_attitude((w, x, y, z)), self.turn))
+            )
 
     def position_at(self, time: float) -> Vector:
         """Return the position at a local time."""

@@ -58,10 +58,10 @@ class BridgeWiring:
             bridge.pose_monitor.on_capture(self._captured, now)
             self._captured = []
         outbox: list[Message] = []
-        if localizer := bridge._localizer:
-            if broadcast := localizer.step(bridge.stage is not Stage.GROUND, now):
-                outbox.append((Topic.BROADCAST, drone, broadcast))
-                self._update_channels()
+        localizer = bridge._localizer
+        if localizer and (broadcast := localizer.step(bridge.stage is not Stage.GROUND, now)):
+            outbox.append((Topic.BROADCAST, drone, broadcast))
+            self._update_channels()
         for message in bridge.step(now):
             if isinstance(message, Pose):
                 outbox.append((Topic.POSE, drone, message))
@@ -109,7 +109,7 @@ class BridgeWiring:
 
     def _update_channels(self) -> None:
         localizer = self.bridge._localizer
-        if localizer and localizer.wanted != self._neighbours:
-            self._neighbours = localizer.wanted
+        if localizer and localizer.listener.wanted != self._neighbours:
+            self._neighbours = localizer.listener.wanted
             topics = (Topic.BROADCAST, Topic.SIGHTING)
             self.channels = self._fixed_channels.union(product(topics, self._neighbours))

@@ -336,6 +336,7 @@ class Bridge:
         previous = self.stage
         if status and order:
             self._state = self._state.next(status, order, now)
+        self._context.is_coming_down = self.stage in (Stage.DESCENDING, Stage.LANDING)
         if self.stage is not previous:  # its command and its state go out at once
             self._command_period.expire()
             self._state_period.expire()

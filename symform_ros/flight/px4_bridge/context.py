@@ -38,6 +38,7 @@ class BridgeContext:
         self.drift = DriftDetector()
         self.response_check = ResponseCheck(scenario, index, self.pose_monitor)
         self.armed = False
+        self.is_coming_down = False
         self.leaving = False  # whether the process has been asked to end
         self.has_flown_this_body = False  # and followed it ever since, which shows it to be right
 
@@ -94,10 +95,15 @@ class BridgeContext:
         return order is not None and order.paused and order.held_in is phase
 
     def height(self) -> float:
-        """Return the height above the ground, in m, by dead reckoning if need be."""
+        """Return the height above the ground, in m, by dead reckoning if need be.
+
+        On the way down it is the least that the drift of a frame of relative poses allows.
+        """
         if self.pose_monitor.pose is None:
             return math.inf
-        return self._ground.height_of(self.pose_monitor.predicted_position) - self._standing_height
+        height = self._ground.height_of(self.pose_monitor.predicted_position)
+        drift = self.localizer.drift[1] if self.localizer and self.is_coming_down else 0.0
+        return height - self._standing_height - drift
 
     def distance_from_pad(self) -> float:
         """Return the horizontal distance from where the drone took off, in m."""

@@ -60,7 +60,9 @@ def subscribe_to_odometry(
             put(Sighting(other, _local_time(node, stamp), frame, values[:3], covariance))
 
     topic = _topic(node, scenario, drone, other)
-    return node.create_subscription(Odometry, topic, receive, wire.queued(_ODOMETRY_DEPTH), raw=True)
+    return node.create_subscription(
+        Odometry, topic, receive, wire.queued(_ODOMETRY_DEPTH), raw=True
+    )
 
 
 def subscribe_to_tf(
@@ -96,7 +98,9 @@ class SightingPublishers:
         qos = QoSProfile(depth=_TF_DEPTH if self._is_tf else _ODOMETRY_DEPTH)
         pairs = permutations(range(len(scenario.drones)), 2)
         self._topics = {pair: _topic(node, scenario, *pair) for pair in pairs}
-        self._publishers = {t: node.create_publisher(kind, t, qos) for t in {*self._topics.values()}}
+        self._publishers = {
+            t: node.create_publisher(kind, t, qos) for t in {*self._topics.values()}
+        }
         self._read: set[str] = set()
         self._reader_check = Periodic(_READER_CHECK_PERIOD)
 
@@ -110,7 +114,9 @@ class SightingPublishers:
             publishers = self._publishers.items()
             self._read = {topic for topic, each in publishers if each.get_subscription_count()}
         for drone, sighting in sightings:
-            self._publishers[self._topics[drone, sighting.other]].publish(self._pack(drone, sighting))
+            self._publishers[self._topics[drone, sighting.other]].publish(
+                self._pack(drone, sighting)
+            )
 
     def _pack(self, drone: int, sighting: Sighting) -> bytes:
         other = self._scenario.drones[sighting.other]

@@ -168,7 +168,9 @@ class RosTransport:
         if topic is Topic.SIGHTING and drone == STATION:
             return subscribe_to_tf(node, self._scenario, self._drone, self._on_sighting)
         if topic is Topic.SIGHTING:
-            return subscribe_to_odometry(node, self._scenario, self._drone, drone, self._on_sighting)
+            return subscribe_to_odometry(
+                node, self._scenario, self._drone, drone, self._on_sighting
+            )
         name = self._name(topic, drone)
         if topic is Topic.BROADCAST:
             on_broadcast = partial(self._on_shared, topic)
