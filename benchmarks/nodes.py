@@ -1,6 +1,6 @@
 """One drone's CPU, latency and received bytes, while the rest of the fleet flies around it.
 
-    ./run python benchmarks/nodes.py
+    ./run python benchmarks/nodes.py [--relative]
 
 The drone under test runs node_probe.py in a process of its own, as on a companion computer.
 """
@@ -33,9 +33,9 @@ EVERY_FEATURE = (
 )
 
 
-def measure(shape, style, speed=1.0):
+def measure(shape, style, speed=1.0, *settings):
     """At speed 1 the drone runs on the wall clock, as hardware does."""
-    scenario = common.design_for(shape, f"sim.speed={speed}", *EVERY_FEATURE).scenario
+    scenario = common.design_for(shape, f"sim.speed={speed}", *EVERY_FEATURE, *settings).scenario
     with tempfile.TemporaryDirectory() as name, isolation.reserve_domain() as domain:
         folder = Path(name)
         others = scenario.names[1:]
@@ -59,7 +59,7 @@ def measure(shape, style, speed=1.0):
             os.environ | prepend_paths(generate_missing_types(), os.environ), domain
         )
         with Supervisor(processes, env, folder / "logs", simulated=True):
-            deadline = time.monotonic() + 180
+            deadline = time.monotonic() + 120 + 60 / speed
             while not result.exists():
                 assert time.monotonic() < deadline, [
                     p.read_text() for p in folder.glob("logs/*.log")
@@ -68,7 +68,19 @@ def measure(shape, style, speed=1.0):
             return json.loads(result.read_text())
 
 
+def compare_sources():
+    """Thirty drones on sightings fit two cores only at a third of real time, so all fly at that."""
+    common.print_row("Poses", "Shape", "CPU, % of a core", "Received, kB/s")
+    for shape in ("octahedron", "icosidodecahedron"):
+        for name in ("capture", "infrared_uwb", "camera"):
+            settings = () if name == "capture" else ("poses.source=relative", f"sensing={name}")
+            result = measure(shape, "polled", 0.33, *settings)
+            common.print_row(name, shape, result["cpu"], result["bytes"])
+
+
 def main():
+    if "--relative" in sys.argv:
+        return compare_sources()
     ours = measure("hexagon", "polled")
     plain = measure("hexagon", "plain")
     common.print_row("Measure", "Value", "Baseline", "Ratio")

@@ -166,6 +166,7 @@ class Result:
     estimates: tuple = (0, 0)  # how many of their components were within three sigma, of how many
     lost: dict = field(default_factory=dict)
     failures: list = field(default_factory=list)
+    warnings: int = 0  # that a drone does not respond as described, which each does
     excused: list = field(default_factory=list)  # m: breaches between two that a fault impaired
 
 
@@ -181,6 +182,7 @@ def fly(scenario):
     gaps = pair_distances(log.column("positions"))
     result = Result(float(gaps.min()), outcome.edge_error or math.nan, *_shape(log, series))
     result.lost = outcome.causes
+    result.warnings = sum("--calibrate" in text for _, text in log.events)
     result.frame_drift = outcome.frame_drift
     if errors := _relative.estimate_errors(log):
         result.estimates = (round(errors.coverage * errors.error.size), errors.error.size)

@@ -125,24 +125,29 @@ class ModelBank:
         # Whether some model has, horizontally, fitted clearly better than the null model.
         self.identified = np.zeros(count, dtype=bool)
 
-    def sample(self, command: Array, velocity: Array, airborne: Array) -> bool:
-        """Take one SAMPLE's mean commands and velocities (count, 3). Say if a choice changed."""
+    def sample(
+        self, command: Array, velocity: Array, airborne: Array, drift: Array | float = 0.0
+    ) -> bool:
+        """Take one SAMPLE's mean commands and velocities (count, 3). Say if a choice changed.
+
+        `drift` (count,) is the standard deviation of the velocity that an odometry adds, in m/s.
+        A model must be better by what that alone would cost it.
+        """
         error = self._errors.sample(command, velocity, airborne)
         squared = SAMPLE * error * error
         squared[1] += squared[0]
         self._cost *= 1 - SAMPLE / _COST_TIME_CONSTANT
         self._cost += squared[1:]
-        return self._select_models()
+        return self._select_models(_SWITCH_MARGIN + 2 * _COST_TIME_CONSTANT * drift**2)
 
-    def _select_models(self) -> bool:
+    def _select_models(self, margin: Array | float) -> bool:
         """Switch each drone whose model is clearly outdone, and say whether any was."""
         cost = self._cost[..., :-1]
         null_cost = self._cost[..., -1]
         best_cost = cost.min(axis=-1)
         present_cost = self._cost.take(self._first_models + self.chosen)
-        clearly_worse = _SWITCH_RATIO * best_cost + _SWITCH_MARGIN
-        self.identified |= null_cost[0] > clearly_worse[0]
-        outdone = present_cost > clearly_worse
+        self.identified |= null_cost[0] > _SWITCH_RATIO * best_cost[0] + _SWITCH_MARGIN
+        outdone = present_cost > _SWITCH_RATIO * best_cost + margin
         if not any_of(outdone):
             self._outdone_for.fill(0.0)
             return False

@@ -9,6 +9,7 @@ from symform_ros.estimation.model_bank import SAMPLE
 
 _MIN_AMPLITUDE = 0.2  # m/s either side of the mean, from which a motion counts
 _WANDER_RATE = 2.5  # 1/s: the most that noisy poses add to it, per metre of their margin
+_DRIFT_SIGMAS = 3.0
 _SMOOTHING_TIME_CONSTANT = 0.25  # s
 _MEAN_TIME_CONSTANT = 3.0  # s, for the default vehicle
 _DECAY_RATIO = 0.85  # a peak of at most this share of the one before is decaying
@@ -32,11 +33,17 @@ class OscillationDetector:
         self._sustained_count = np.zeros((count, 3))
 
     def sample(
-        self, velocity: Array, slowness: Array, monitored: Array, noise: Array | float = 0.0
+        self,
+        velocity: Array,
+        slowness: Array,
+        monitored: Array,
+        noise: Array | float = 0.0,
+        drift: Array | float = 0.0,
     ) -> Array:
         """Take one SAMPLE's velocities (count, 3). Return who has just been found to oscillate.
 
-        `noise` (count, 1) is the margin for the poses' noise, in m, which makes a drone wander.
+        `noise` (count, 1) is the margin for the poses' noise, in m, which makes a drone wander. So
+        does an odometry's `drift` (count,), which is a velocity's standard deviation in m/s.
         """
         step = SAMPLE / slowness[:, None]
         self._smoothed = low_pass(self._smoothed, velocity, SAMPLE, _SMOOTHING_TIME_CONSTANT)
@@ -45,7 +52,8 @@ class OscillationDetector:
         self._duration += step
         magnitude = np.abs(deviation)
         sign = np.sign(deviation)
-        ended = (magnitude > _MIN_AMPLITUDE + _WANDER_RATE * noise) & (sign != self._sign)
+        wander = _WANDER_RATE * noise + _DRIFT_SIGMAS * np.reshape(drift, (-1, 1))
+        ended = (magnitude > _MIN_AMPLITUDE + wander) & (sign != self._sign)
         if any_of(ended):
             undamped = self._peak > _DECAY_RATIO * self._previous_peak
             sustained = undamped & (self._duration < _MAX_HALF_CYCLE)

@@ -100,12 +100,14 @@ class ResponseMonitor(ResponseFactors):
         dt: float,
         intended: Array | float = 0.0,
         noise: Array | float = 0.0,
+        drift: Array | float = 0.0,
     ) -> bool:
         """Take the positions after flying `command` for dt. Say if the factors were recomputed.
 
         Motion to and fro on purpose is no oscillation. So drones that the safety filter has
         `perturbed` are not checked for one, and the `intended` velocity is subtracted first.
-        Nor is wandering within the margin for the poses' `noise` (count, 1), in m.
+        Nor is wandering within the margin for the poses' `noise` (count, 1), in m, or that
+        by the `drift` (count,) of an odometry, which is a velocity's standard deviation in m/s.
         """
         self._command_integral += dt * command
         self._airborne_throughout &= airborne
@@ -116,10 +118,11 @@ class ResponseMonitor(ResponseFactors):
         valid = self._airborne_throughout
         velocity = zero_unless(valid, (position - self._start_position) / self._elapsed)
         mean_command = self._command_integral / self._elapsed
-        model_changed = self._model_bank.sample(mean_command, velocity, valid)
+        model_changed = self._model_bank.sample(mean_command, velocity, valid, drift)
         self._update_caution()
+        slowness = self._assumed.slowness * self.slowness
         oscillating = self._oscillation_detector.sample(
-            velocity - intended, self._assumed.slowness * self.slowness, valid & ~perturbed, noise
+            velocity - intended, slowness, valid & ~perturbed, noise, drift
         )
         self._start_sample(position, airborne)
         if not (model_changed or any_of(oscillating)):

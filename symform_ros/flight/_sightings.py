@@ -94,5 +94,5 @@ class Localization:
     sees: tuple[int, ...] = ()  # the drones that its sensor has lately seen
     drift: tuple[float, float] = (0.0, 0.0)  # of the fleet's frame
     drift_at_pad: tuple[float, float] = (0.0, 0.0)  # what that would be once it had flown home
-    wander: float = 0.0  # m by which its odometry may lead it astray, before that is corrected
+    wander: float = 0.0  # m/s: the standard deviation that its odometry's drift gives its velocity
     estimate: NeighbourEstimate | None = None

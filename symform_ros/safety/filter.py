@@ -119,7 +119,7 @@ class SafetyFilter:
         # Set for drones whose link to PX4 has stalled, and who so fly on their last command.
         self.stalled = np.zeros(count, dtype=bool)
         self._frame_drift: Array | None = None  # (rows, 2) m, on relative poses
-        self._wander = np.zeros((count, 1))  # m
+        self._wander = np.zeros(count)  # m/s; see Localization
         self._slot_velocity: Array | float = 0.0  # m/s
         self._dt = PERIOD
         self._under_other_law: Array | bool = False  # which may oscillate by that law's fault
@@ -145,7 +145,7 @@ class SafetyFilter:
         self._adapt()
 
     def _on_drift(self, row: int, drift: tuple[float, float], wander: float) -> None:
-        """Take how far the frame may have moved at a drone, and its odometry may lead it, in m."""
+        """Take those two of a drone's Localization."""
         self._wander[row] = wander
         if self._frame_drift is None:
             self._frame_drift = np.zeros((len(self._rows), 2))
@@ -272,11 +272,13 @@ class SafetyFilter:
         previous_ratio = monitor.time_constant_ratio
         # The monitor reads this only at the end of a sample.
         perturbed = self._perturbed(traffic) if monitor._ends_sample(dt) else monitored
-        noise = self._wander
+        noise: Array | float = 0.0
         if self.limits.error_is_noise and traffic.error is not None:
             noise = traffic.error[self._rows, :1]
         intended = self._slot_velocity
-        if monitor.observe(position, self._applied, monitored, perturbed, dt, intended, noise):
+        command = self._applied
+        drift = self._wander
+        if monitor.observe(position, command, monitored, perturbed, dt, intended, noise, drift):
             # A bias that was estimated with the wrong model is mostly that model's error.
             self._stopping.reset_bias((monitor.time_constant_ratio != previous_ratio).any(axis=1))
             self._adapt()

@@ -12,7 +12,7 @@ from symform_ros._timer import Periodic
 from symform_ros._yaw import yawed
 from symform_ros.arrays import ZERO, Vector, minus, plus, scaled, vector
 from symform_ros.flight._beacon import Beacon
-from symform_ros.flight._frame_drift import SIGMAS, FrameDrift
+from symform_ros.flight._frame_drift import FrameDrift
 from symform_ros.flight._sightings import (
     BROADCAST_PERIOD,
     Broadcast,
@@ -162,14 +162,14 @@ class Localizer:
         if self._in_flight and self._scenario.safety.land_at == "start":
             seconds = math.dist(position, pad) / self._speed + _LANDING_TIME
             at_pad = at_pad.after_flight(position, pad, seconds, stated, self._drones_in_flight)
-        way = math.hypot(*self.odometry.velocity) * FOLLOWING_TIME
+        per_second, _ = stated.variances(math.hypot(*self.odometry.velocity), 1.0)
         known = [each for each in self._neighbours.values() if each.is_usable(now)]
         self._logged += 1
         return Localization(
             sees=tuple(self._sightings.seen(now)),
             drift=self.drift,
             drift_at_pad=at_pad.bound(pad),
-            wander=round(SIGMAS * math.sqrt(stated.variances(way, FOLLOWING_TIME)[0]), 2),
+            wander=round(math.sqrt(per_second / FOLLOWING_TIME), 3),
             estimate=known[self._logged % len(known)].estimate(now) if known else None,
         )
 
