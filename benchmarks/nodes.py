@@ -72,10 +72,9 @@ def compare_sources():
     """Thirty drones on sightings fit two cores only at a third of real time, so all fly at that."""
     common.print_row("Poses", "Shape", "CPU, % of a core", "Received, kB/s")
     for shape in ("octahedron", "icosidodecahedron"):
-        for name in ("capture", "infrared_uwb", "camera"):
-            settings = () if name == "capture" else ("poses.source=relative", f"sensing={name}")
-            result = measure(shape, "polled", 0.33, *settings)
-            common.print_row(name, shape, result["cpu"], result["bytes"])
+        for source in ("vicon_receiver", "relative"):
+            result = measure(shape, "polled", 0.33, f"poses.source={source}")
+            common.print_row(source, shape, result["cpu"], result["bytes"])
 
 
 def main():

@@ -87,10 +87,10 @@ def run(options: argparse.Namespace) -> int:
             line = f"PASS {name}: system id {state.system_id}, battery {battery}, at ({position})"
             if state.fix:
                 line += f", fix {state.fix}, with a margin of {state.error[0]:.2f} m"
+        print(line + notes.figures[name])
         if state and state.localization:
             seen = (scenario.names[d] for d in state.localization.sees if d in range(len(results)))
-            line += f"\n  sees: {', '.join(seen) or 'no drone'}"
-        print(line + notes.figures[name])
+            print(f"  sees: {', '.join(seen) or 'no drone'}")
     for warning in notes.warnings() + ([] if simulated else blind_spots(scenario)):
         print(f"Warning: {warning}", file=sys.stderr)
     return int(any(results[drone][1] for drone in scenario.takeoff_indices))

@@ -113,3 +113,17 @@ def test_five_drones_lose_the_station_and_a_leader_in_a_move_and_fly_home(tmp_pa
     assert run["leaders"][:2] == ["station", leader] and run["lost"] == [leader], flight.events
     assert run["formed"] and not (run["failure"] or run["steps_not_flown"] or run["off_spot"])
     assert run["min_separation"] > 0.8 and not run["crashed"]
+
+
+@pytest.mark.long
+def test_three_drones_form_on_visual_odometry_and_sightings_alone(tmp_path, backend):
+    drones = ", ".join(
+        f"{{name: px4_{n}, start: [{2 * n}, {2 * (n % 2)}, 0], yaw_deg: {110 * n}}}"
+        for n in (1, 2, 3)
+    )
+    settings = "poses.source=relative", f"drones=[{drones}]", "formation.center=[0, 0, 2]"
+    with on_px4(tmp_path, backend, *settings, "sim.duration=12") as flight:
+        status, run = flight.finish()
+    assert (status, run["judged_on"], run["lost"]) == (0, "truth", []), run
+    assert run["frame_drift"] < 0.5
+    assert "EKF2_GPS_CTRL: curr: 7 -> new: 0" in (tmp_path / "logs/px4_1.px4.log").read_text()
