@@ -423,9 +423,9 @@ _VISUAL_ODOMETRY = (
     Parameter("SYS_HAS_MAG", 1, 0, "At 0, a disturbed compass does not prevent arming."),
     *_DOWNWARD_SENSORS,
     Parameter(
-        "EKF2_EVP_NOISE", 0.1, 0.05,
-        "The odometry's noise, in m. Much lower, and PX4 may take its drift for outliers.",
-        between=(0.02, 0.2),
+        "EKF2_EVP_NOISE", 0.1, 0.2,
+        "The odometry's noise, in m. At 0.05 PX4 overshoots each step of its drift.",
+        between=(0.1, 0.3),
     ),
     Parameter(
         "EKF2_EV_DELAY", 0.0, None, "From the exposure to the stamp that PX4 is given, in ms.",

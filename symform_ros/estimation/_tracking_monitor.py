@@ -61,11 +61,18 @@ class TrackingMonitor:
         return now - self._updated_at <= 2 * SAMPLE
 
     def update(
-        self, position: Vector, setpoint: Vector, noise: float, landing: bool, now: float
+        self,
+        position: Vector,
+        setpoint: Vector,
+        noise: float,
+        landing: bool,
+        now: float,
+        wander: float = 0.0,
     ) -> None:
         """Take the position, its noise in m, and the setpoint since the last call. All are ENU.
 
         While `landing`, to sink less than told is no residual: the drone may have met the ground.
+        `wander` is the standard deviation that an odometry's drift gives the velocity, in m/s.
         """
         if not self.is_running(now):
             self._restart(position, now)
@@ -75,7 +82,8 @@ class TrackingMonitor:
         elapsed = now - self._began_at
         if elapsed >= SAMPLE - _ROUNDING:
             velocity = scaled(minus(position, self._start), 1 / elapsed)
-            self._test(scaled(self._commanded, 1 / elapsed), velocity, noise, landing)
+            variance = (_FILTERED_NOISE * noise / _SMOOTHING_TIME) ** 2 + wander**2
+            self._test(scaled(self._commanded, 1 / elapsed), velocity, variance, landing)
             self._start_sample(position, now)
 
     def _restart(self, position: Vector, now: float) -> None:
@@ -92,7 +100,7 @@ class TrackingMonitor:
         self._start = position
         self._commanded = ZERO
 
-    def _test(self, command: Vector, velocity: Vector, noise: float, landing: bool) -> None:
+    def _test(self, command: Vector, velocity: Vector, variance: float, landing: bool) -> None:
         limited = np.minimum(np.maximum(np.array([command]), self._lowest), self._highest)
         error = self._errors.sample(limited, np.array([velocity]), _AIRBORNE)[:, 0]
         # The last model does not respond, so its residual is the size of the manoeuvre.
@@ -103,7 +111,6 @@ class TrackingMonitor:
             error[2] = np.minimum(error[2], 0)
         self._residual = low_pass(self._residual, error, SAMPLE, _SMOOTHING_TIME)
         self._mean_square = low_pass(self._mean_square, self._residual**2, SAMPLE, _MEAN_TIME)
-        variance = (_FILTERED_NOISE * noise / _SMOOTHING_TIME) ** 2
         horizontal = _least_unexplained(self._mean_square[0] + self._mean_square[1])
         vertical = _least_unexplained(self._mean_square[2])
         self.horizontal = horizontal / (_HORIZONTAL_SIGMA**2 + variance) / _THRESHOLD

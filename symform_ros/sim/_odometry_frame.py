@@ -21,6 +21,7 @@ class OdometryFrame:
     def __init__(self, odometry: VisualOdometry, estimator: Estimator) -> None:
         self._odometry = odometry
         self._estimator = estimator
+        estimator._tune_for_visual_odometry()
 
     def feed(self, truth: Pose, faults: ActiveFaults) -> None:
         """Measure a true pose, and give that to the estimator."""

@@ -28,6 +28,7 @@ _LANDED_RECOVERY_TIME = 1.0  # s for which a landed drone stays without a positi
 _EPH_GROWTH = 0.045  # m/s^2: times the square of the time without fusion, as PX4 reports in Gazebo
 _POSITION_GAIN = 2.5  # 1/s
 _VELOCITY_GAIN = 3.0  # 1/s^2
+_ODOMETRY_GAINS = (1.5, 5.0)  # those two, on visual odometry
 _BAROMETER_TIME_CONSTANT = 3.0  # s in which the barometer corrects the vertical velocity
 _INITIAL_RESET_COUNT = 3  # PX4's counters are not zero by the time of flight
 _ZERO = (0.0, 0.0, 0.0)
@@ -54,6 +55,7 @@ class Estimator:
         self.clock = Clock()  # PX4's own
         self.clock_step = 0.0  # s: PX4's stamps follow those of the agent's computer
         self.vision_delay = 0.0  # s from a sample to its stamp: EKF2_EV_DELAY
+        self._gains = (_POSITION_GAIN, _VELOCITY_GAIN)
         self.lever_arm: Vector = _ZERO  # m, ENU, from the IMU to the capture body: EKF2_EV_POS
         # Where the capture body truly was, and when.
         self._history: deque[tuple[float, Vector]] = deque([(0.0, origin)], _HISTORY_LENGTH)
@@ -67,6 +69,10 @@ class Estimator:
         self._predicted_at = math.inf
         self._unapplied = _ZERO  # m/s of corrections
         self._ticks_to_apply = 0
+
+    def _tune_for_visual_odometry(self) -> None:
+        """In Gazebo, EKF2 overshoots a drift: over a second it has 1.5 times its variance."""
+        self._gains = _ODOMETRY_GAINS
 
     def valid(self, now: float) -> bool:
         """Say whether the position estimate is valid."""
@@ -178,8 +184,9 @@ class Estimator:
             self.reset(innovation)
         elif math.hypot(*innovation) < gate:
             dt = min(max(stamp - self._fused_stamp, 0.0), _VISION_MAX_GAP)
-            self.origin = minus(self.origin, scaled(innovation, _POSITION_GAIN * dt))
-            self._unapplied = plus(self._unapplied, scaled(innovation, _VELOCITY_GAIN * dt))
+            position_gain, velocity_gain = self._gains
+            self.origin = minus(self.origin, scaled(innovation, position_gain * dt))
+            self._unapplied = plus(self._unapplied, scaled(innovation, velocity_gain * dt))
             self._ticks_to_apply = max(round(dt / PERIOD), 1)
             self._apply_correction()
         else:

@@ -71,6 +71,12 @@ class Localizer:
         """How far the frame may have moved where the drone is: level and vertically, in m."""
         return self._drift.bound(self._pose.position)
 
+    @property
+    def wander(self) -> float:
+        """As in Localization."""
+        per_second, _ = self._scenario._odometry.variances(math.hypot(*self.odometry.velocity), 1.0)
+        return math.sqrt(per_second / FOLLOWING_TIME)
+
     def take(self, message: Sighting | Broadcast | Beacon, now: float) -> None:
         """Take a sighting from this drone's sensor, or a message from another drone."""
         if isinstance(message, Sighting):
@@ -162,14 +168,13 @@ class Localizer:
         if self._in_flight and self._scenario.safety.land_at == "start":
             seconds = math.dist(position, pad) / self._speed + _LANDING_TIME
             at_pad = at_pad.after_flight(position, pad, seconds, stated, self._drones_in_flight)
-        per_second, _ = stated.variances(math.hypot(*self.odometry.velocity), 1.0)
         known = [each for each in self._neighbours.values() if each.is_usable(now)]
         self._logged += 1
         return Localization(
             sees=tuple(self._sightings.seen(now)),
             drift=self.drift,
             drift_at_pad=at_pad.bound(pad),
-            wander=round(math.sqrt(per_second / FOLLOWING_TIME), 3),
+            wander=round(self.wander, 3),
             estimate=known[self._logged % len(known)].estimate(now) if known else None,
         )
 

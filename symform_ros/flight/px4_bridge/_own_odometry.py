@@ -16,6 +16,7 @@ _JUMP = 0.1  # m by which a step may differ from what the velocity gives
 _MAX_ACCELERATION = 4.0  # m/s^2, which widens that across a gap
 _MAX_ATTITUDE_GAP = 0.1  # s between a sighting and the nearest attitude
 _NORM_TOLERANCE = 0.01  # of a quaternion
+_OVERSHOOT = 2.0  # times the stated variance: PX4's estimate overshoots a drift, in Gazebo
 _UNRELIABLE_DRIFT = 0.3  # m per square root of a second
 
 
@@ -84,7 +85,7 @@ class OwnOdometry:
         self.velocity = velocity
         self._samples.append(_Sample(self._clock.local_time, plus(self.position, step), reported))
         position, heading = self._drift.variances(math.hypot(*step), dt)
-        position += _UNRELIABLE_DRIFT**2 * dt * self.is_unreliable
+        position = _OVERSHOOT * position + _UNRELIABLE_DRIFT**2 * dt * self.is_unreliable
         self.variances = (self.variances[0] + position, self.variances[1] + heading)
         return step, dt
 

@@ -36,10 +36,16 @@ class ResponseCheck:
         return monitor.speed if monitor and monitor.is_running(now) else math.inf
 
     def update(
-        self, setpoint: Sequence[float] | None, is_low: bool, landing: bool, now: float
+        self,
+        setpoint: Sequence[float] | None,
+        is_low: bool,
+        landing: bool,
+        now: float,
+        wander: float = 0.0,
     ) -> Fault | None:
         """Take the NED velocity that PX4 is flying, or None if it is not. Return any fault.
 
+        `wander` is as in Localization.
         The test begins only clear of the ground, but goes on if the drone sinks to it unasked.
         """
         monitor = self._monitor
@@ -49,7 +55,8 @@ class ResponseCheck:
         may_test = not is_low or (monitor.is_running(now) and not landing)
         if setpoint and may_test and poses.has_fresh_pose(now):
             velocity = frames.swap_enu_ned(setpoint)
-            monitor.update(poses.position_at(now), velocity, poses.consistency.noise, landing, now)
+            noise = poses.consistency.noise
+            monitor.update(poses.position_at(now), velocity, noise, landing, now, wander)
         if self._heading_is_wrong(now) and not is_low:
             return Fault.NOT_FOLLOWING
         if not monitor.is_running(now):

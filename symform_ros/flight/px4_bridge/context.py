@@ -159,7 +159,8 @@ class BridgeContext:
         is_flown = self.is_linked(now) and self.is_in_offboard()
         if not (is_flown and setpoint and math.isfinite(setpoint[0])):
             setpoint = None
-        fault = self.response_check.update(setpoint, self.is_low(), landing, now)
+        wander = self.localizer.wander if self.localizer else 0.0
+        fault = self.response_check.update(setpoint, self.is_low(), landing, now, wander)
         return Alarm.of(fault) if fault else None
 
     def must_land_alarm(self, now: float) -> Alarm | None:
