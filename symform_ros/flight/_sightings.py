@@ -69,6 +69,7 @@ class Broadcast:
     hops: int | None = None
     position: Vector = ZERO  # m, in the fleet's frame
     yaw: float = 0.0  # rad: of its odometry's axes, in that frame
+    rate: Vector = ZERO  # m/s at which that position is being corrected
     first: Vector = ZERO  # m: where it takes the first drone to stand, until take-off
     in_flight: bool = False  # whether it has begun to arm, and its flight is not over
     is_unreliable: bool = False  # whether its odometry is, so that the frame must not rest on it

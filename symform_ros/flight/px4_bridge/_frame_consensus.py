@@ -8,21 +8,30 @@ are equal and opposite whatever the sensors' biases, and the frame rests on the 
 import math
 
 from symform_ros.arrays import scaled
-from symform_ros.flight._sightings import Correction
+from symform_ros.control.vehicle import PERIOD
+from symform_ros.flight._sightings import BROADCAST_PERIOD, Correction
 from symform_ros.flight.px4_bridge._neighbour import FramePose, Neighbour
+from symform_ros.scenario.model import Scenario
 
-# These three are shared among a drone's pairs, by Metropolis weights.
-_GAIN = 7.0  # 1/s
+_GAIN_TIMES_DELAY = 2.2  # on `busy` the poses begin to oscillate at 3.6
+_LEAST_DELAY = 0.2  # s: that of a proposal on `busy`
+# These two and the gain are shared among a drone's pairs, by Metropolis weights.
 _YAW_GAIN = 2.0  # 1/s
 _MAX_SPEED = 1.5  # m/s
 _COVERED_ERROR = 0.2  # m between two drones that the safety filter's usual margin allows for
 
 
-def proposal(neighbour: Neighbour, pose: FramePose, pairs: int) -> Correction:
+def gain_for(scenario: Scenario) -> float:
+    """Return the consensus gain, in 1/s. A slow network lowers it."""
+    delay = BROADCAST_PERIOD + PERIOD + scenario.neighbour_age
+    return _GAIN_TIMES_DELAY / max(delay, _LEAST_DELAY)
+
+
+def proposal(neighbour: Neighbour, pose: FramePose, pairs: int, gain: float) -> Correction:
     """Return the correction that a drone with so many `pairs` proposes for one of them."""
     shift, turn = neighbour.weighted_mismatch(pose)
     share = 1 / (1 + max(pairs, len(neighbour.broadcast.pairs)))
-    gain = min(_GAIN, _MAX_SPEED / max(math.hypot(*shift), 1e-9))
+    gain = min(gain, _MAX_SPEED / max(math.hypot(*shift), 1e-9))
     x, y, z = scaled(shift, share * gain)
     return round(x, 4), round(y, 4), round(z, 4), round(share * _YAW_GAIN * turn, 5)
 

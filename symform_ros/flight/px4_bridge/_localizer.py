@@ -45,6 +45,7 @@ class Localizer:
         self._scenario = scenario
         self._index = index
         self._speed = default_envelope(scenario).speed
+        self._gain = _frame_consensus.gain_for(scenario)
         self.odometry = OwnOdometry(scenario)
         self.listener = Listener(scenario, index)
         self._sightings = OwnSightings(scenario, index, self.odometry)
@@ -152,6 +153,7 @@ class Localizer:
             hops=0 if in_flight else self._ground.hops,
             position=_rounded(self._pose.position),
             yaw=round(self._pose.yaw, 5),
+            rate=_rounded(self._rate),
             first=_rounded(self._ground.first),
             in_flight=in_flight,
             is_unreliable=odometry.is_unreliable,
@@ -222,7 +224,7 @@ class Localizer:
         """Set the rates of correction and the margin, and return this drone's proposals."""
         is_unreliable = self.odometry.is_unreliable
         proposals = {
-            drone: _frame_consensus.proposal(neighbour, self._pose, len(self._neighbours))
+            drone: _frame_consensus.proposal(neighbour, self._pose, len(self._neighbours), self._gain)
             for drone, neighbour in usable.items()
             if neighbour.broadcast.in_flight
         }

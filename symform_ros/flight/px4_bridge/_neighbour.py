@@ -175,9 +175,13 @@ class Neighbour:
         return minus(pose.position, yawed(since, pose.yaw))
 
     def _mismatch(self, pose: FramePose) -> Vector:
-        """Return the offset between the two poses less the filter's, in the odometry's axes."""
+        """Return the offset between the two poses less the filter's, in the odometry's axes.
+
+        Both poses have their corrections up to now. Otherwise the delay would make them oscillate.
+        """
         assert self.filter
-        stated = minus(self.broadcast.position, self._own_place(pose))
+        corrected = scaled(self.broadcast.rate, self._odometry.time - self.time)
+        stated = minus(plus(self.broadcast.position, corrected), self._own_place(pose))
         return minus(yawed(stated, -pose.yaw), self.filter.offset)
 
     def _restart(self, new: NeighbourFilter | None) -> None:
