@@ -2,11 +2,10 @@
 
     ./run python benchmarks/relative.py [CAMPAIGN ...] [--count N] [--first SEED]
 
-A campaign with no sensor in its name takes the two in turn. All of them take an hour on two cores.
+A campaign with no sensor in its name takes the two in turn. All of them take 50 minutes on two cores.
 """
 
 import argparse
-import math
 import sys
 from collections import Counter
 
@@ -22,8 +21,8 @@ COUNTS = {
     "faults": 100,
     "half view": 30,
     "no station": 20,
-    "odometry alone": 100,
-    "capture": 100,
+    "odometry alone": 40,
+    "capture": 40,
 }
 COLUMNS = (
     "Campaign", "Missions", "Failed", "Closest, m", "Final error, %: median", "90th percentile",
@@ -81,8 +80,8 @@ def main():
             if name != "odometry alone" and (result.failures or result.excused):
                 print(f"  Seed {seed}: {result.failures}, excused {result.excused}", flush=True)
                 has_failed |= bool(result.failures)
-    for name in SENSORS if "capture" in times else ():
-        ratios = times.get(name, math.nan) / times["capture"]
+    for name in times.keys() & SENSORS if "capture" in times else ():
+        ratios = times[name][: len(times["capture"])] / times["capture"]
         print(f"{name}: {np.median(ratios):.2f} times as long to form as on a capture; "
               f"over twice in {(ratios > 2).sum()}, at most {ratios.max():.2f}")  # fmt: skip
     return int(has_failed)
