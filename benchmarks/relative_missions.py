@@ -1,5 +1,6 @@
 """One mission on relative poses, from a seed, and how it went on the true positions."""
 
+import cmath
 import math
 import random
 from dataclasses import asdict, dataclass, field
@@ -126,7 +127,7 @@ def _in_the_worlds_frame(scenario, source):
     """Other sources are told the starts, so those are moved under the first formation."""
     scenario["poses"] = {"source": source}
     centroid = np.mean([drone["start"] for drone in scenario["drones"]], axis=0)
-    turn = np.exp(-1j * math.radians(scenario["drones"][0]["yaw_deg"]))
+    turn = cmath.exp(-1j * math.radians(scenario["drones"][0]["yaw_deg"]))
     for drone in scenario["drones"]:
         pad = complex(*(drone["start"] - centroid)[:2]) * turn
         drone["start"] = [round(pad.real, 3), round(pad.imag, 3), 0]
