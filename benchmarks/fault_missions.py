@@ -23,7 +23,12 @@ from symform_ros.planning.design import Design
 from symform_ros.report import metrics
 from symform_ros.safety.obstacles import Obstacles
 from symform_ros.scenario.load import parse_scenario
-from symform_ros.scenario.model import FAULT_KINDS, GPS_FAULT_KINDS
+from symform_ros.scenario.model import (
+    _ODOMETRY_FAULT_KINDS,
+    _SENSOR_FAULT_KINDS,
+    FAULT_KINDS,
+    GPS_FAULT_KINDS,
+)
 from symform_ros.sim.simulated_flight import SimulatedFlight
 
 PHASES = {"arming": 0.5, "takeoff": 6, "formation": 7, "landing": 7}  # s in which a fault begins
@@ -42,6 +47,7 @@ KINDS = [
     k
     for k in FAULT_KINDS
     if k not in (*GPS_FAULT_KINDS, "heading_error", "thrust_loss", "leader_loss", "partition")
+    and k not in (*_SENSOR_FAULT_KINDS, *_ODOMETRY_FAULT_KINDS)
 ]
 CAPTURE_ONLY = "pose_slide", "pose_delay", "pose_lag"
 SOURCE_WEIGHTS = {"vicon_receiver": 14, "vicon_receiver_mm": 3, "px4": 3}

@@ -1,4 +1,4 @@
-"""Draw docs/law.png and docs/barrier.png, from the law and the simulator themselves."""
+"""Draw law.png, barrier.png and relative.png in docs/, from the law and the simulator."""
 
 from pathlib import Path
 
@@ -9,10 +9,12 @@ from matplotlib.patches import Circle
 from symform_ros.control.cyclic import CyclicLaw, Gains
 from symform_ros.control.formation import Formation
 from symform_ros.planning.design import Design
+from symform_ros.report.metrics import measure
 from symform_ros.report.plots import drone_colors
-from symform_ros.scenario.load import parse_scenario
+from symform_ros.scenario.load import load_scenario, parse_scenario
 from symform_ros.shapes.catalogue import find_shape
 from symform_ros.sim.batch import Batch
+from symform_ros.sim.simulated_flight import SimulatedFlight
 
 DOCS = Path(__file__).parents[1] / "docs"
 DARK = "#0f172a"
@@ -86,6 +88,40 @@ def draw_barrier():
     figure.savefig(DOCS / "barrier.png")
 
 
+def draw_relative():
+    """Draw the way out of `no_capture`, and its error beside that on odometry alone."""
+    log, alone = (
+        SimulatedFlight(Design.of(load_scenario("no_capture", settings))).run()
+        for settings in ([], ["poses.source=px4", "drones=[]"])
+    )
+    figure, (own, fleet, plot) = panels(
+        "Each in its own frame", "In the frame that they agree on", "The worst edge's true error"
+    )
+    series = measure(log)
+    last = np.flatnonzero(series.forming)[-1]
+    positions = log.column("positions")[:last]
+    for drone, color in enumerate(drone_colors(len(log.names))):
+        signals = log.signals[drone]
+        own.plot(*signals.vector("estimate")[signals.time < series.time[last], :2].T, color=color)
+        fleet.plot(*positions[:, drone, :2].T, color=color, linewidth=1)
+        yaw = log.frames[0].yaws[drone]
+        pad = positions[0, drone]
+        arrow(fleet, pad, pad + 1.6 * np.array([np.cos(yaw), np.sin(yaw), 0]), color)
+    for edge in log.plans[log.frames[last].epoch].drone_edges:
+        fleet.plot(*positions[-1, edge, :2].T, color=DARK, marker="o", markersize=4)
+    own.set(aspect="equal", xlabel="m, by PX4's odometry")
+    fleet.set(aspect="equal", ylim=(-8, 8), xlim=(-4, 15), xlabel="m; an arrow for each start")
+    for each, color, label in (
+        (measure(alone), GREY, "odometry alone"),
+        (series, DARK, "sightings"),
+    ):
+        plot.plot(each.time[each.forming], 100 * each.edge[each.forming], color=color, label=label)
+    plot.set(xlabel="s; the peak is the morph", ylabel="%", ylim=(0, 50))
+    plot.legend(frameon=False, loc="upper center", fontsize=9)
+    figure.savefig(DOCS / "relative.png")
+
+
 if __name__ == "__main__":
     draw_law()
     draw_barrier()
+    draw_relative()

@@ -17,7 +17,7 @@ from symform_ros.report import _relative, metrics
 from symform_ros.sim.world import World
 
 sys.path.insert(0, str(ROOT / "benchmarks"))
-import relative_missions  # noqa: E402
+import relative_missions
 
 PADS = [(7.0, 3.0, 130), (9.1, 3.4, -60), (6.8, 5.2, 15), (8.9, 5.6, -170), (11.0, 4.5, 80)]
 

@@ -224,7 +224,9 @@ class Localizer:
         """Set the rates of correction and the margin, and return this drone's proposals."""
         is_unreliable = self.odometry.is_unreliable
         proposals = {
-            drone: _frame_consensus.proposal(neighbour, self._pose, len(self._neighbours), self._gain)
+            drone: _frame_consensus.proposal(
+                neighbour, self._pose, len(self._neighbours), self._gain
+            )
             for drone, neighbour in usable.items()
             if neighbour.broadcast.in_flight
         }
