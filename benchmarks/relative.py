@@ -2,7 +2,7 @@
 
     ./run python benchmarks/relative.py [CAMPAIGN ...] [--count N] [--first SEED]
 
-A campaign with no sensor in its name takes the two in turn. All of them take 50 minutes on two cores.
+A campaign with no sensor in its name takes the two in turn. All take 50 minutes on two cores.
 """
 
 import argparse

@@ -116,8 +116,8 @@ def draw_relative():
         (series, DARK, "sightings"),
     ):
         plot.plot(each.time[each.forming], 100 * each.edge[each.forming], color=color, label=label)
-    plot.set(xlabel="s; the peak is the morph", ylabel="%", ylim=(0, 50))
-    plot.legend(frameon=False, loc="upper center", fontsize=9)
+    plot.set(xlabel="s; the peak is the morph", ylabel="%", ylim=(0, 60))
+    plot.legend(frameon=False, loc="upper right", fontsize=9)
     figure.savefig(DOCS / "relative.png")
 
 

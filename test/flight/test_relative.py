@@ -1,6 +1,8 @@
 """Whole missions on relative poses, judged on the true positions."""
 
 import math
+import random
+import re
 import sys
 from dataclasses import replace
 
@@ -10,6 +12,8 @@ from helpers import ROOT, Flight
 
 from symform_ros._yaw import yawed
 from symform_ros.arrays import plus
+from symform_ros.flight import codec
+from symform_ros.flight._sightings import Broadcast
 from symform_ros.flight.coordinator.mission import Mission
 from symform_ros.flight.messages import Phase
 from symform_ros.flight.px4_bridge import px4
@@ -224,6 +228,25 @@ def test_two_groups_that_stand_apart_find_one_frame():
 def test_a_drone_in_flight_listens_to_no_more_in_a_larger_fleet():
     flight = Flight("polygon:20", "poses.source=relative").fly_until().fly_for(1)
     assert max(len(bridge._localizer.listener.wanted) for bridge in flight.bridges) <= 7
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_broadcast_that_can_be_decoded_stops_a_bridge(seed):
+    rng = random.Random(seed)
+
+    def garbled(match):
+        return rng.choice(["0", "-1", "1e-9", "9e9", "-9e9", "900"] + [match[0]] * 60)
+
+    flight = relative().fly_until()
+    listener = flight.bridges[0]._localizer.listener
+    take = listener.on_broadcast
+
+    def on_broadcast(broadcast, now):
+        text = re.sub(r"-?\d+\.\d+(e-\d+)?", garbled, codec.encode(broadcast))
+        take(codec.decode(Broadcast, text), now)
+
+    listener.on_broadcast = on_broadcast
+    assert flight.finish().landed
 
 
 def test_a_spare_joins_in_the_frame_that_the_others_have_kept():

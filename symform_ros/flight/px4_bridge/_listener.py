@@ -12,6 +12,8 @@ from symform_ros.scenario.model import Scenario
 
 _HYSTERESIS = 0.3  # m by which another must be nearer than a chosen neighbour, to replace it
 _BEACON_TIMEOUT = 2.0  # s
+_MAX_LARGE = 1e4  # of a position in m, a variance or an angle
+_MAX_SMALL = 10.0  # of a rate, a marker's offset, an age, or a noise over its range
 
 
 class Listener:
@@ -29,7 +31,9 @@ class Listener:
         self.wanted = frozenset(self._others)  # those whose broadcasts and sightings it needs
 
     def on_broadcast(self, broadcast: Broadcast, now: float) -> None:
-        """Take another drone's broadcast."""
+        """Take another drone's broadcast, unless it holds a value that no drone could send."""
+        if not _is_plausible(broadcast):
+            return
         clock = self._clocks.setdefault(broadcast.drone, ClockModel(self._least_delay))
         if clock.update(broadcast.stamp, now):
             self._broadcasts[broadcast.drone] = (broadcast, clock.local_time)
@@ -87,3 +91,15 @@ class Listener:
         choosers = (drone for drone, (broadcast, _) in heard if self._index in broadcast.chosen)
         self.tracked = {*self.chosen, *choosers}
         self.wanted = frozenset(self.tracked | listened_to)
+
+
+def _is_plausible(broadcast: Broadcast) -> bool:
+    """A larger value could make a filter's covariance singular."""
+    large = [*broadcast.odometry, *broadcast.variances, *broadcast.position, broadcast.yaw]
+    small = [*broadcast.marker, *broadcast.rate]
+    for pair in broadcast.pairs:
+        small += pair.correction or ()
+        if sighting := pair.sighting:
+            large += sighting.offset
+            small += sighting.age, sighting.along, sighting.across
+    return max(map(abs, large)) < _MAX_LARGE and max(map(abs, small)) < _MAX_SMALL

@@ -152,7 +152,8 @@ class Neighbour:
     def estimate(self, now: float) -> NeighbourEstimate:
         """Return the filter's state, for the log."""
         assert self.filter
-        x, y, z = offset = self.filter.offset
+        offset = self.filter.offset
+        x, y, z = offset
         axes = (offset, (-y, x, 0.0), (-x * z, -y * z, x * x + y * y))
         attitude, _ = self._odometry.attitude_at(self.time) or (None, 0.0)
         yaw = frames.yaw_of(attitude) if attitude else self._odometry.yaw

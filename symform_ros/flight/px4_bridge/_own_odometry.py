@@ -16,8 +16,8 @@ _JUMP = 0.1  # m by which a step may differ from what the velocity gives
 _MAX_ACCELERATION = 4.0  # m/s^2, which widens that across a gap
 _MAX_ATTITUDE_GAP = 0.1  # s between a sighting and the nearest attitude
 _NORM_TOLERANCE = 0.01  # of a quaternion
-# Times the stated variance. PX4's estimate overshoots a drift, and the drone then follows it, so the
-# filter must be quicker than for a random walk.
+# Times the stated variance. PX4's estimate overshoots a drift, and the drone then follows it, so
+# the filter must be quicker than for a random walk.
 _OVERSHOOT = 3.0
 _UNRELIABLE_DRIFT = 0.3  # m per square root of a second
 

@@ -246,12 +246,12 @@ class Bridge:
 
     def _on_estimate(self, estimate: px4.VehicleLocalPosition, now: float) -> None:
         self.meters.px4.on_arrival(estimate.timestamp * 1e-6, now)
-        if self._localizer:
-            estimate = self._localizer.in_fleet_frame(estimate, now)
-        self.pose_monitor.on_estimate(estimate, now)
         self.link.estimate = estimate
         self.link.estimate_times.append(now)
         self.link.has_global_position = estimate.xy_global
+        if self._localizer:
+            estimate = self._localizer.in_fleet_frame(estimate, now)
+        self.pose_monitor.on_estimate(estimate, now)
         self._heading.on_estimate(estimate, held=self._context.lifted and self.armed)
 
     def _on_status(self, status: px4.VehicleStatus, now: float) -> None:

@@ -66,5 +66,5 @@ class Px4Layout:
         layout = self._little_endian if data[1] & 1 else self._big_endian
         values = layout.unpack_from(data, len(_LITTLE_ENDIAN_CDR))
         if length := self._fields[-1][1]:
-            values = (*values[:-length], values[-length:])
+            values = (*values[:-length], list(values[-length:]))
         return self._kind(**dict(zip(self._names, values, strict=True)))
