@@ -405,9 +405,10 @@ class SafetyFilter:
 
     def _error_in_room(self, traffic: Traffic) -> Array | None:
         """Return each drone's error (rows, 2) against the fence and the obstacles, in m."""
-        error = None if traffic.error is None else traffic.error[self._rows]
-        drift = self._frame_drift
-        return error if drift is None else drift if error is None else error + drift
+        if traffic.error is None:
+            return self._frame_drift
+        error: Array = traffic.error[self._rows]
+        return error if self._frame_drift is None else error + self._frame_drift
 
     def _new_trace(
         self, unlimited: Array, limited: Array, near: Array, traffic: Traffic
