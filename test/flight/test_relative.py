@@ -15,7 +15,7 @@ from symform_ros.arrays import plus
 from symform_ros.flight import codec
 from symform_ros.flight._sightings import Broadcast
 from symform_ros.flight.coordinator.mission import Mission
-from symform_ros.flight.messages import Phase
+from symform_ros.flight.messages import Phase, Stage
 from symform_ros.flight.px4_bridge import px4
 from symform_ros.report import _relative, metrics
 from symform_ros.sim.world import World
@@ -213,6 +213,14 @@ def test_preflight_names_the_drone_that_faces_away():
     assert states[0].problems == ("frame: it waits for px4_4.",)
     assert states[3].problems[0].startswith("sightings: it sees no drone, on /px4_4/sightings/*")
     assert flight.mission.order.phase is Phase.GROUND
+
+
+def test_the_errors_of_a_long_chain_on_the_ground_are_not_taken_for_a_sliding_odometry():
+    text = relative_missions.as_text(relative_missions.scenario_of(2_000_045, "camera"))
+    flight = relative_missions.RecordedMission(text)
+    while flight.world.now < 8:
+        flight.step()
+    assert [bridge.stage for bridge in flight.bridges] == [Stage.FLYING] * 12
 
 
 def test_two_groups_that_stand_apart_find_one_frame():

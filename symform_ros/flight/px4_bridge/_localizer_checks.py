@@ -13,6 +13,8 @@ from symform_ros.flight.px4_bridge._own_odometry import OwnOdometry
 _LOST_TIME = 5.0  # s without a sighting from either end of any pair
 _REJECTED_TIME = 3.0  # s for which its own sightings of most neighbours are gated out
 _MEMORIES = (2.0, 12.0)  # s over which the corrections are summed: for a quick slide, a slow one
+# The first corrections remove the errors that the frame gathered from pair to pair on the ground.
+_SETTLING_TIME = 2.0  # s from arming, which is before the lift-off
 _SIGMAS = 6.0  # of the odometry's stated drift, beyond which it has diverged
 _SIGHTING_SIGMA = 0.04  # m that the sightings' noise puts into that sum
 
@@ -38,6 +40,7 @@ class LocalizerChecks:
     def __init__(self, odometry: OwnOdometry) -> None:
         self._odometry = odometry
         self._sums = [_CorrectionSum(memory) for memory in _MEMORIES]
+        self._in_flight = Lasting()
         self._unseen = Lasting()
         self._rejected = Lasting()
         self.fault: Fault | None = None
@@ -57,7 +60,8 @@ class LocalizerChecks:
         sighted = [each for each in heard if now - each.own_sighting_at < MESSAGE_TIMEOUT]
         is_rejected = 2 * sum(each.rejects_own_sightings for each in sighted) > len(sighted)
         unseen_for = self._unseen.update(is_unseen and has_company, now)
-        if self._odometry.is_fused and max(s.update(rate, variance) for s in self._sums) > _SIGMAS:
+        is_testable = self._in_flight.update(True, now) > _SETTLING_TIME and self._odometry.is_fused
+        if is_testable and max(s.update(rate, variance) for s in self._sums) > _SIGMAS:
             self._odometry.has_diverged = True
             self.fault = self.fault or Fault.ODOMETRY_DIVERGED
         if self._rejected.update(is_rejected, now) > _REJECTED_TIME:
