@@ -80,4 +80,4 @@ class NeighbourFilter:
     def sigma_along(self, direction: Vector) -> float:
         """Return the standard deviation of d along a direction, in m."""
         unit = scaled(direction, 1 / max(math.hypot(*direction), 1e-9))
-        return math.sqrt(max(unit @ self.covariance[:3, :3] @ unit, 0.0))
+        return math.sqrt(max(float(unit @ self.covariance[:3, :3] @ unit), 0.0))
