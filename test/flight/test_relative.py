@@ -116,6 +116,7 @@ def test_a_sensor_that_is_a_little_askew_does_not_move_the_frame():
     assert not outcome.broken(0.8) and outcome.frame_drift < 0.15
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("kind", "keys"),
     [
@@ -136,6 +137,7 @@ def test_wrong_identities_from_the_start_lose_no_drone():
     assert _relative.estimate_errors(flight.log).coverage >= 0.99
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("kind", "size", "cause"),
     [
@@ -238,6 +240,7 @@ def test_a_drone_in_flight_listens_to_no_more_in_a_larger_fleet():
     assert max(len(bridge._localizer.listener.wanted) for bridge in flight.bridges) <= 7
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(3))
 def test_no_broadcast_that_can_be_decoded_stops_a_bridge(seed):
     rng = random.Random(seed)

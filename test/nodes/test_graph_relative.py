@@ -23,7 +23,7 @@ APRIL_TAGS = (
 
 
 @pytest.mark.parametrize(
-    "sensing", ["sensing=camera", pytest.param(APRIL_TAGS, marks=pytest.mark.long)]
+    "sensing", ["sensing=infrared_uwb", pytest.param(APRIL_TAGS, marks=pytest.mark.long)]
 )
 def test_preflight_shows_who_sees_whom_and_the_fleet_forms(tmp_path, sensing):
     with flying(tmp_path, "no_capture", *TRIANGLE, sensing, options=["--wait"]) as flight:
